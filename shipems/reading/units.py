@@ -1,0 +1,63 @@
+"""Units in headers, and the spelling of names."""
+
+import re
+import unicodedata
+from fractions import Fraction
+
+POWER = {"w": Fraction(1, 10**6), "kw": Fraction(1, 1000), "mw": Fraction(1), "gw": Fraction(1000)}
+TIME = {
+    word: Fraction(seconds)
+    for words, seconds in [
+        ("ms millisecond milliseconds", "0.001"),
+        ("s sec secs second seconds", "1"),
+        ("min mins minute minutes", "60"),
+        ("h hr hrs hour hours", "3600"),
+        ("d days", "86400"),
+    ]
+    for word in words.split()
+}
+ENERGY = {unit.replace("w", "j"): size for unit, size in POWER.items()} | {
+    f"{unit}h": size * 3600 for unit, size in POWER.items()
+}
+RAMP = {f"{p} per {t}": POWER[p] / TIME[t] for p in POWER for t in TIME}
+PLAIN = {"": Fraction(1)}
+SHARE = PLAIN | {"pu": Fraction(1)} | dict.fromkeys(["%", "pct", "percent"], Fraction(1, 100))
+
+# What a spreadsheet would take for a formula, a number, a date or a truth value.
+_NOT_TEXT = re.compile(
+    r"[=+\-@'].*|[\d.,/:\s%-]*\d[\d.,/:\s%-]*(e[+-]?\d+)?|true|false"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)[ -]?\d+",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def tidy(text: object) -> str:
+    """Text with one spelling for each accent, and no stray or invisible spaces."""
+    visible = re.sub("[\u200b\ufeff]", "", str(text))
+    return " ".join(unicodedata.normalize("NFC", visible).split())
+
+
+def escape(name: str) -> str:
+    """A name as a CSV cell that a spreadsheet shows as text."""
+    return f"'{name}" if _NOT_TEXT.fullmatch(name) else name
+
+
+def unescape(cell: str) -> str:
+    """The inverse of `escape`."""
+    return cell[1:] if cell.startswith("'") and _NOT_TEXT.fullmatch(cell[1:]) else cell
+
+
+def fold(name: object) -> str:
+    """The form in which two names are compared."""
+    return tidy(name).casefold()
+
+
+def words(header: str) -> str:
+    """`Ramp (kW/s)` and `ramp_kw_per_s` both give `ramp kw per s`."""
+    return " ".join(re.findall(r"[^\W_]+|%", fold(header).replace("/", " per ")))
+
+
+def split_power_unit(header: str) -> tuple[str, str] | None:
+    """`Pump (kW)`, `Pump [kW]` and `pump_kW` all give `("pump", "kw")`."""
+    found = re.fullmatch(r"(.+?)(?:[ _]*[(\[] ?([kmg]?w) ?[)\]]|[ _/,-]+([kmg]?w))", fold(header))
+    return (found[1], found[2] or found[3]) if found else None

@@ -1,0 +1,106 @@
+"""What passes between a controller and a ship. Arrays follow the order of the case's tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shipems.errors import CaseError
+
+
+@dataclass(frozen=True)
+class State:
+    """The measurements at the start of a step. A generator at NaN may start at any power."""
+
+    time_s: float
+    soc: np.ndarray
+    storage_mw: np.ndarray
+    generator_mw: np.ndarray
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What is expected, one row per step. The first row is the present step, as measured.
+
+    `available` has a column, from 0 to 1, for each generator, storage unit and line in that order;
+    None means that all are whole. `ends_mission` says that nothing follows the last row.
+    """
+
+    demand_mw: np.ndarray
+    available: np.ndarray | None = None
+    ends_mission: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A schedule, one row per step. `soc` is a fraction, at the end of each step."""
+
+    operability: np.ndarray
+    generator_mw: np.ndarray
+    storage_mw: np.ndarray
+    soc: np.ndarray
+    flow_mw: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.operability)
+
+    def __getitem__(self, steps: slice) -> Plan:
+        return Plan(*(rows[steps] for rows in vars(self).values()))
+
+    def first(self, source: str, solve: Solve | None = None) -> SetPoints:
+        powers = self.generator_mw[0], self.storage_mw[0], self.flow_mw[0]
+        return SetPoints(self.operability[0], *powers, source, self, solve)
+
+
+@dataclass(frozen=True)
+class Solve:
+    """How a plan was found: one row of `solves.csv`. docs/results.md lists the words."""
+
+    seconds: float
+    status: str
+    gap: float
+    solver: str
+    bound: float = np.nan
+    solver_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class SetPoints:
+    """The commands for one step.
+
+    From a `Controller`, `source` is "plan", or under a deadline "best so far", "last plan" or
+    "rule". `plan` is the schedule that they start, and `solve` says how the solver fared.
+    """
+
+    operability: np.ndarray
+    generator_mw: np.ndarray
+    storage_mw: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    flow_mw: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    source: str = "user"
+    plan: Plan | None = field(default=None, repr=False)
+    solve: Solve | None = None
+
+
+def checked(
+    name: str,
+    given: ArrayLike,
+    shape: tuple[int, ...],
+    low: float = -1e12,
+    high: float = 1e12,
+    unknown: bool = False,
+) -> np.ndarray:
+    """A copy as floats, of the right shape and range. With `unknown`, NaN is allowed."""
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise CaseError(f"{name} must be an array of numbers ({error}).") from None
+    if values.shape != shape:
+        raise CaseError(f"{name} has shape {values.shape}; this case needs {shape}.")
+    if values.size and not low <= values.min() <= values.max() <= high:
+        bad = ~((values >= low) & (values <= high) | (np.isnan(values) & unknown))
+        if bad.any():
+            at = np.argwhere(bad)[0].tolist()
+            raise CaseError(f"{name}{at} is {values[*at]:g}; it must be from {low:g} to {high:g}.")
+    return values

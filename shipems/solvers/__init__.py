@@ -1,0 +1,1 @@
+"""Solvers for a cvxpy problem that is solved again and again. They know nothing of ships."""

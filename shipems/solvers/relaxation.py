@@ -1,0 +1,160 @@
+"""The LP relaxation, kept in one long-lived HiGHS solver that is told only what has changed."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from shipems.errors import SolverError
+from shipems.solvers.ladder import TINY, Items, Ladder
+from shipems.solvers.matrices import Matrices, Numbers
+
+_STATUS = highspy.HighsModelStatus
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "presolve": "off",  # it would throw the basis away
+    "simplex_scale_strategy": 0,  # the model is already in units near 1
+    "dual_simplex_cost_perturbation_multiplier": 0.1,
+}
+_DEVEX = 1
+_PATIENCE = 5  # solves that must leave the upper rungs unused before they are dropped
+
+
+@dataclass(frozen=True)
+class Point:
+    """A feasible point, with the ladder and the LP solution it came from. `cost` is minimised."""
+
+    x: np.ndarray
+    cost: float
+    ladder: Ladder
+    solution: highspy.HighsSolution
+
+
+class Relaxation:
+    """HiGHS holds the columns that are no items, and after them the rungs in use, rung by rung.
+
+    With `sliding`, the ladders deepen and shorten as the solves need; without, they are whole.
+    The columns `basic` go into the first basis.
+    """
+
+    def __init__(self, matrices: Matrices, items: Items, basic: np.ndarray, sliding: bool) -> None:
+        self.matrices, self.items, self.sliding = matrices, items, sliding
+        self.seconds = 0.0
+        plain = np.ones(matrices.columns, dtype=bool)
+        plain[items.real_columns] = False
+        self._plain = np.flatnonzero(plain)
+        self._basic = np.searchsorted(self._plain, basic)
+        self._entries = np.flatnonzero(plain[matrices.column_of])
+        self._varying = np.flatnonzero(plain[matrices.column_of] & matrices.varies)
+        self._highs: highspy.Highs | None = None
+        self._depth, self._idle = -1, 0
+
+    def solve(self, numbers: Numbers) -> Point | None:
+        """The optimum, or None if there is no feasible point."""
+        ladder = Ladder(self.items, numbers)
+        highs = self._highs or self._start(numbers)
+        while True:
+            self._update(highs, numbers, ladder)
+            if not self._run(highs):
+                return None
+            solution = highs.getSolution()
+            solved = np.fromiter(solution.col_value, float, len(self._cost))
+            freed = solved[len(self._plain) :].reshape(self._depth + 1, -1)
+            if self._depth == self.items.width or freed[0].max(initial=0) <= TINY:
+                break
+            self._deepen(highs, max(ladder.depth_for(freed.sum(axis=0)), self._depth) + 2)
+        x = np.empty(self.matrices.columns)
+        x[self._plain] = solved[: len(self._plain)]
+        used = ladder.fill(x, freed[1:])
+        if self.sliding:
+            self._trim(highs, used + 2)
+        return Point(x, numbers.cost_of(x), ladder, solution)
+
+    def _start(self, numbers: Numbers) -> highspy.Highs:
+        self._highs = highs = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            highs.setOptionValue(option, value)
+        matrices, count = self.matrices, len(self._plain)
+        self._rhs, self._held = numbers.rhs, numbers.entries[self._varying]
+        self._cost, self._low, self._high = np.zeros((3, count))
+        none = np.array([], dtype=np.int32)
+        highs.addRows(matrices.rows, matrices.row_low(self._rhs), self._rhs, 0, none, none, none)
+        starts = np.searchsorted(self._entries, matrices.starts[self._plain]).astype(np.int32)
+        rows, entries = matrices.row_of[self._entries], numbers.entries[self._entries]
+        highs.addCols(count, self._cost, self._low, self._high, len(rows), starts, rows, entries)
+        self._deepen(highs, 0 if self.sliding else self.items.width)
+        if not self.sliding:
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+
+        status = highspy.HighsBasisStatus
+        columns = np.full(len(self._cost), status.kLower, dtype=object)
+        columns[self._basic] = status.kBasic
+        basis = highspy.HighsBasis()
+        basis.alien = True  # HiGHS completes it
+        basis.col_status = columns.tolist()
+        inequalities = matrices.rows - matrices.equalities
+        basis.row_status = [status.kLower] * matrices.equalities + [status.kBasic] * inequalities
+        highs.setBasis(basis)
+        return highs
+
+    def _deepen(self, highs: highspy.Highs, depth: int) -> None:
+        more = min(depth, self.items.width) - self._depth
+        rows, signs = np.tile(self.items.rows, more), np.tile(-self.items.sign, more)
+        zeros, starts = np.zeros(len(rows)), np.arange(len(rows), dtype=np.int32)
+        highs.addCols(len(rows), zeros, zeros, zeros, len(rows), starts, rows, signs)
+        self._cost, self._low, self._high = (
+            np.append(held, zeros) for held in (self._cost, self._low, self._high)
+        )
+        self._depth, self._idle = self._depth + more, 0
+
+    def _trim(self, highs: highspy.Highs, keep: int) -> None:
+        self._idle = self._idle + 1 if keep < 0.7 * self._depth else 0
+        if self._idle < _PATIENCE:
+            return
+        count = len(self._plain) + (keep + 1) * len(self.items.rows)
+        if highs.getBasicVariables()[1].max() < count:  # dropping a basic column costs the basis
+            dropped = np.arange(count, len(self._cost), dtype=np.int32)
+            highs.deleteCols(len(dropped), dropped)
+            self._cost, self._low, self._high = (
+                held[:count] for held in (self._cost, self._low, self._high)
+            )
+            self._depth, self._idle = keep, 0
+
+    def _update(self, highs: highspy.Highs, numbers: Numbers, ladder: Ladder) -> None:
+        price, size = ladder.rungs(self._depth)
+        cost = np.concatenate([numbers.cost[self._plain], price.ravel()])
+        low = np.concatenate([numbers.low[self._plain], self._low[len(self._plain) :]])
+        high = np.concatenate([numbers.high[self._plain], size.ravel()])
+        rhs = numbers.rhs.copy()
+        rhs[self.items.rows] -= self.items.sign * ladder.taken
+
+        at = _where(cost != self._cost)
+        highs.changeColsCost(len(at), at, cost[at])
+        at = _where((low != self._low) | (high != self._high))
+        highs.changeColsBounds(len(at), at, low[at], high[at])
+        at = _where(rhs != self._rhs)
+        highs.changeRowsBounds(len(at), at, self.matrices.row_low(rhs)[at], rhs[at])
+        held = numbers.entries[self._varying]
+        for entry in self._varying[held != self._held]:
+            column = np.searchsorted(self._plain, self.matrices.column_of[entry])
+            highs.changeCoeff(self.matrices.row_of[entry], int(column), numbers.entries[entry])
+        self._cost, self._low, self._high, self._rhs, self._held = cost, low, high, rhs, held
+
+    def _run(self, highs: highspy.Highs) -> bool:
+        began = time.perf_counter()
+        highs.run()
+        if (status := highs.getModelStatus()) != _STATUS.kOptimal:
+            highs.clearSolver()  # a stale basis can mislead: believe a failure only from afresh
+            highs.run()
+            status = highs.getModelStatus()
+        self.seconds += time.perf_counter() - began
+        if status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
+            raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}.")
+        return status == _STATUS.kOptimal
+
+
+def _where(mask: np.ndarray) -> np.ndarray:
+    return mask.nonzero()[0].astype(np.int32)

@@ -1,0 +1,134 @@
+"""The default route: a warm LP gives a bound, rounding gives a plan, SCIP closes what is left."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import cvxpy as cp
+import numpy as np
+
+from shipems.solvers.answer import Answer, relative_gap
+from shipems.solvers.ladder import INTEGRAL, Items
+from shipems.solvers.matrices import Matrices, Numbers, Values
+from shipems.solvers.relaxation import Point, Relaxation
+from shipems.solvers.scip import branch
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What the solver may assume of some variables. Each has one row per step."""
+
+    items: cp.Variable  # compete for room in their rows; see `ladder`
+    slack: cp.Variable  # takes up the room that they leave
+    defined: list[cp.Variable]  # each follows from one equation, so it starts in the basis
+
+
+class WarmSolver:
+    """Solves a linear maximisation to a proven relative `gap`.
+
+    `sliding` says that only a solve's first step is used, and that the next solve starts after it.
+    """
+
+    def __init__(self, problem: cp.Problem, roles: Roles, gap: float, sliding: bool) -> None:
+        self.gap, self.sliding = gap, sliding
+        self.matrices = matrices = Matrices(problem)
+        self._items = matrices.columns_of(roles.items)
+        items = Items(matrices, self._items, matrices.columns_of(roles.slack))
+        basic = [matrices.columns_of(variable).ravel() for variable in roles.defined]
+        self._lp = Relaxation(matrices, items, np.concatenate([[], *basic]), sliding)
+        self._first = np.intersect1d(self._items[0], np.flatnonzero(self.matrices.integer))
+        self._integers = np.flatnonzero(self.matrices.integer)
+        self._scip_seconds = 0.0
+        self._last: np.ndarray | None = None
+
+    @property
+    def seconds(self) -> float:
+        """The time spent so far inside HiGHS and SCIP."""
+        return self._lp.seconds + self._scip_seconds
+
+    def solve(
+        self,
+        values: Values,
+        nodes: int,
+        stop_at: float,
+        found: Callable[[Answer], None],
+    ) -> Answer | None:
+        """The best point, or None if there is none. `found` gets it early if SCIP must go on."""
+        numbers = self.matrices.numbers(values)
+        relaxed = self._lp.solve(numbers)
+        if relaxed is None:
+            return None
+        best = None
+        for candidate in self._candidates(numbers, relaxed):
+            best = _better(best, candidate)
+            if best and relative_gap(-best.cost, -relaxed.cost) <= self.gap:
+                return self._answer(best, relaxed.cost, "highs")
+        if best:
+            found(self._answer(best, relaxed.cost, "highs", "deadline"))
+            numbers = self._narrowed(numbers, relaxed, best)
+
+        began = time.perf_counter()
+        searched = branch(self.matrices, numbers, best.x if best else None, self.gap, nodes, stop_at)
+        self._scip_seconds += time.perf_counter() - began
+        if searched is None:
+            return self._answer(best, relaxed.cost, "highs") if best else None
+        x, bound, status = searched
+        # The LP has the last word, since SCIP's looser tolerance would pile up along a mission.
+        best = _better(best, self._fixed(numbers, x, self._integers))
+        stopped_by = "deadline" if status == "timelimit" else "node_limit"
+        best = best or replace(relaxed, x=x, cost=numbers.cost_of(x))
+        return self._answer(best, max(bound, relaxed.cost), "scip", stopped_by)
+
+    def _candidates(self, numbers: Numbers, relaxed: Point) -> Iterator[Point | None]:
+        """Points with every integer whole, the cheapest to find first."""
+        if _whole(relaxed.x[self._integers]):
+            yield relaxed
+        rounded = relaxed.ladder.rounded(relaxed.x)
+        if self.sliding:
+            # Rounding leaves slack. The LP puts it to use in the first step, the one that counts.
+            point, x = relaxed, rounded
+            if not _whole(relaxed.x[self._first]) and (
+                refit := self._fixed(numbers, rounded, self._first)
+            ):
+                point, x = refit, refit.ladder.rounded(refit.x)
+            if _whole(x[self._integers]):
+                yield replace(point, x=x, cost=numbers.cost_of(x))
+        rounded = np.floor(rounded + INTEGRAL)
+        yield self._fixed(numbers, rounded, self._integers)
+        if self._last is not None:
+            rounded[self._items[:-1]] = self._last[self._items[1:]]
+            yield self._fixed(numbers, rounded, self._integers)
+        yield self._fixed(numbers, relaxed.x, self._integers)
+
+    def _fixed(self, numbers: Numbers, guess: np.ndarray, at: np.ndarray) -> Point | None:
+        """The LP's optimum with the columns `at` held at the integers nearest to `guess`."""
+        low, high = numbers.low.copy(), numbers.high.copy()
+        low[at] = high[at] = np.clip(np.rint(guess[at]), np.ceil(low[at]), np.floor(high[at]))
+        return self._lp.solve(replace(numbers, low=low, high=high))
+
+    def _narrowed(self, numbers: Numbers, relaxed: Point, best: Point) -> Numbers:
+        """Each step away from the LP's optimum costs the reduced cost, and may cost only so much."""
+        at, duals = self._integers, np.array(relaxed.solution.row_dual)
+        reduced = (numbers.cost - self.matrices.matrix(numbers.entries).T @ duals)[at]
+        reach = (best.cost - relaxed.cost) / np.maximum(np.abs(reduced) - 1e-6, 1e-12) + INTEGRAL
+        low, high = numbers.low.copy(), numbers.high.copy()
+        low[at] = np.maximum(low[at], np.minimum(np.ceil(relaxed.x[at] - reach), best.x[at]))
+        high[at] = np.minimum(high[at], np.maximum(np.floor(relaxed.x[at] + reach), best.x[at]))
+        return replace(numbers, low=low, high=high)
+
+    def _answer(
+        self, point: Point, lowest: float, solver: str, stopped_by: str = "node_limit"
+    ) -> Answer:
+        self._last = point.x
+        bound = -min(lowest, point.cost)
+        return Answer(self.matrices.unpack(point.x), -point.cost, bound, solver, stopped_by)
+
+
+def _whole(x: np.ndarray) -> bool:
+    return bool(np.abs(x - np.rint(x)).max(initial=0) <= INTEGRAL)
+
+
+def _better(first: Point | None, second: Point | None) -> Point | None:
+    return second if first is None or (second and second.cost < first.cost) else first
