@@ -4,18 +4,19 @@
     fho, rho = shipems.run(case, "fho"), shipems.run(case, "rho")
     shipems.compare(fho, rho)
 
-The names below and the modules `forecasts`, `missions`, `plots`, `diagrams`, `report` and `tuning`
-are the public interface; everything else may change.
+The names below and the modules `forecasts`, `missions`, `plots`, `diagrams`, `report`, `teaching`
+and `tuning` are the public interface; everything else may change.
 """
 
 from shipems.auditing import audit
 from shipems.case import Case, load_case
-from shipems.controller import Controller
+from shipems.control.controller import Controller
+from shipems.control.ship import Ship
 from shipems.errors import AuditError, CaseError, InfeasibleError, ShipemsError, SolverError
 from shipems.result import Result, compare, load_result
 from shipems.runner import run
-from shipems.ship import Ship
 from shipems.signals import Forecast, SetPoints, State
+from shipems.sweeps import sweep
 
 __all__ = [
     "AuditError",
@@ -35,4 +36,5 @@ __all__ = [
     "load_case",
     "load_result",
     "run",
+    "sweep",
 ]

@@ -31,7 +31,9 @@ def audit(result: Result) -> pd.DataFrame:
         for check, excess in part(result, available):
             amounts = excess.to_numpy(float)
             for step, device in zip(*np.nonzero(~(amounts <= TOLERANCE)), strict=True):
-                rows.append((excess.index[step], check, excess.columns[device], amounts[step, device]))
+                rows.append(
+                    (excess.index[step], check, excess.columns[device], amounts[step, device])
+                )
     broken = pd.DataFrame(rows, columns=["time_s", "check", "device", "excess"])
     return broken.sort_values("time_s", kind="stable", ignore_index=True)
 
@@ -52,7 +54,9 @@ def _before(table: pd.DataFrame, first: pd.Series | float) -> pd.DataFrame:
     return shifted
 
 
-def _ramp(power: pd.DataFrame, first: pd.Series | float, limit: pd.Series, available: pd.DataFrame) -> pd.DataFrame:
+def _ramp(
+    power: pd.DataFrame, first: pd.Series | float, limit: pd.Series, available: pd.DataFrame
+) -> pd.DataFrame:
     """The ramp limit does not apply in a step where availability falls."""
     excess = (power - _before(power, first)).abs() - limit
     return excess.mask(available < _before(available, 1.0), 0.0).fillna(0.0)
@@ -89,7 +93,10 @@ def _storage(result: Result, available: pd.DataFrame) -> Iterator[Excess]:
     yield "storage ramp", ramp.mul(~result.steps.protection, axis=0)
     yield "soc maximum", soc - units.soc_max
     yield "soc minimum", -soc + units.soc_min
-    yield "soc update", (soc - _before(soc, units.soc_initial) + power * dt_s / units.energy_mj).abs()
+    yield (
+        "soc update",
+        (soc - _before(soc, units.soc_initial) + power * dt_s / units.energy_mj).abs(),
+    )
 
 
 def _network(result: Result, available: pd.DataFrame) -> Iterator[Excess]:

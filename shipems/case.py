@@ -64,7 +64,9 @@ class Case:
         name: str = "case",
         **settings: Any,
     ) -> None:
-        sources = dict(zip(TABLES, (loads, generators, demand, storage, lines, events), strict=True))
+        sources = dict(
+            zip(TABLES, (loads, generators, demand, storage, lines, events), strict=True)
+        )
         sources |= {table: [] for table in REQUIRED_TABLES if sources[table] is None}
         self._read(name, sources, settings, "settings", [], [])
 
@@ -88,7 +90,9 @@ class Case:
                     continue
                 if table != "demand":
                     source = [] if source is None else source
-                    sheet = open_sheet(source, table, partial(knows, table), reading.encoding, notes)
+                    sheet = open_sheet(
+                        source, table, partial(knows, table), reading.encoding, notes
+                    )
                     tables[table] = read_table(table, sheet, reading, problems, notes)
                 elif "loads" in tables and len(tables["loads"].values.get("name", [])):
                     names = LoadNames(tables["loads"].values["name"])
@@ -97,7 +101,7 @@ class Case:
             except CaseError as error:
                 problems.extend(error.problems)
             if table == "demand" and "demand" in sources:
-                # Without a readable demand, any start keeps event timestamps from echoing its fault.
+                # If the demand failed, any start keeps event timestamps from echoing its fault.
                 reading = replace(reading, start=demand.start if demand else "2000-01-01")
         for group in (["loads"], links.SOURCES):
             links.check_names([tables[table] for table in group if table in tables], problems)
@@ -150,7 +154,9 @@ class Case:
                 if len(frame):
                     blank = [c for c in frame if (frame[c].isna() | frame[c].isin([""])).all()]
                     write_csv(frame.drop(columns=blank), staging / f"{table}.csv")
-            keys = asdict(self.settings) | {"dt_s": self.dt_s, "start": self.start}
+            keys = asdict(self.settings) | {"start": self.start}
+            if len(self.demand) == 1:
+                keys["dt_s"] = self.dt_s
             lines = [f"{key} = {json.dumps(v)}\n" for key, v in keys.items() if v is not None]
             (staging / "case.toml").write_text("".join(lines), encoding="utf-8")
         return Path(folder)

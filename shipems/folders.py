@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import shutil
 import uuid
@@ -16,6 +17,10 @@ from shipems.reading.units import escape
 
 # Lists the files of a folder that shipems wrote and nobody has changed since.
 Ours = Callable[[Path], set[Path]]
+
+
+def digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()[:16]
 
 
 def _beside(path: Path, role: str) -> Path:

@@ -34,8 +34,7 @@ class InputMaker:
             "generator_max": limits.generator_max,
             "discharge_max": limits.storage_max,
             "charge_max": -limits.storage_min,
-            "flow_min": -limits.line_max,
-            "flow_max": limits.line_max,
+            "line_max": limits.line_max,
         }
         if live < steps:
             inputs = {name: _pad(rows, steps, 0.0) for name, rows in inputs.items()}
@@ -81,11 +80,14 @@ class InputMaker:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The SoC band. For a unit outside it, the band widens to the unit and closes again."""
         plant = self.plant
-        inside = np.clip(state.soc, plant.soc_min, plant.soc_max)
+        inside = np.minimum(np.maximum(state.soc, plant.soc_min), plant.soc_max)
         outside = np.abs(state.soc - inside) > ROUNDING
+        if not outside.any():
+            rows = np.zeros((steps, 1))
+            return inside, plant.soc_min + rows, plant.soc_max + rows
         soc = np.where(outside, state.soc, inside)
-        path = np.repeat(soc[None], steps, axis=0)
-        for unit in np.flatnonzero(outside & (not protect)):
+        path = np.tile(soc, (steps, 1))
+        for unit in np.flatnonzero(outside & (not protect)).tolist():
             path[:, unit] = self._way_back(unit, steps, state, limits)
         return soc, np.minimum(path, plant.soc_min), np.maximum(path, plant.soc_max)
 

@@ -121,6 +121,13 @@ class Window:
                 coasting - braked <= self._given("stop_max")[unit],
             )
 
+    def _lines(self) -> None:
+        """A tiny reward on unused capacity keeps power from going round in loops."""
+        limit = self._given("line_max")
+        forward, back = self._variable("forward_mw", 0, limit), self._variable("back_mw", 0, limit)
+        self.flow_mw = forward - back
+        self._objective += self.case.settings.tie_break / 1000 * cp.sum(limit - forward - back)
+
     def _balance(self) -> None:
         """In each zone, supply = load + surplus."""
         plant, zones = self._plant, self._plant.in_zones
@@ -128,7 +135,7 @@ class Window:
         if len(plant.storage_max):
             supply += self.storage_mw @ zones(plant.storage_zone)
         if len(plant.line_max):
-            self.flow_mw = self._variable("flow_mw", self._given("flow_min"), self._given("flow_max"))
+            self._lines()
             supply += self.flow_mw @ (zones(plant.line_to) - zones(plant.line_from))
         surplus = self._variable("surplus_mw", 0, np.full((self.steps, plant.zones), np.inf))
         self.require(supply == self.served_mw @ zones(plant.load_zone) + surplus)
@@ -163,7 +170,9 @@ class Window:
         if not self._reusable:
             return self._inputs[name]
         if name not in self._parameters:
-            self._parameters[name] = cp.Parameter(self._inputs[name].shape, value=self._inputs[name])
+            self._parameters[name] = cp.Parameter(
+                self._inputs[name].shape, value=self._inputs[name]
+            )
         return self._parameters[name]
 
     def _variable(self, name: str, low: Any, high: Any, integer: Any = False) -> Any:
@@ -202,7 +211,7 @@ def braking_steps(plant: Plant) -> tuple[np.ndarray, np.ndarray]:
 
 def variables_per_step(plant: Plant) -> int:
     devices = len(plant.value) + 2 * len(plant.generator_max) + 4 * len(plant.storage_max)
-    return devices + 2 * len(plant.pairs) + len(plant.line_max) + plant.zones
+    return devices + 2 * len(plant.pairs) + 2 * len(plant.line_max) + plant.zones
 
 
 def refuse_large(what: str, size: int) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
@@ -15,15 +14,22 @@ from shipems import scoring
 from shipems.auditing import audit
 from shipems.case import Case, load_case
 from shipems.errors import AuditError, CaseError
-from shipems.folders import write_csv, written_whole
+from shipems.folders import digest, write_csv, written_whole
 from shipems.plant import Plant
 from shipems.reading.units import unescape
-from shipems.signals import Plan, Solve
+from shipems.signals import Plan, Solve, State
 
 FORMAT_VERSION = 1
 _SOLVE_COLUMNS = {column.name: str if column.type == "str" else float for column in fields(Solve)}
 _STEP_COLUMNS = {"source": str, "followed": bool, "protection": bool, "surplus_mw": float}
-_HEADLINE = ["operability", "objective", "energy_not_served_mj", "surplus_mj", "solve_seconds", "max_gap"]
+_HEADLINE = [
+    "operability",
+    "objective",
+    "energy_not_served_mj",
+    "surplus_mj",
+    "solve_seconds",
+    "max_gap",
+]
 
 
 @dataclass
@@ -85,12 +91,20 @@ class Result:
             solves,
         )
         if len(broken := audit(result)):
-            raise AuditError(f"The result breaks {len(broken)} limits:\n{broken.head(5).to_string()}")
+            raise AuditError(
+                f"The result breaks {len(broken)} limits:\n{broken.head(5).to_string()}"
+            )
         return result
 
     @property
     def method(self) -> str:
         return str(self.summary["method"])
+
+    @property
+    def label(self) -> str:
+        """The method as tables and legends name it."""
+        name = self.method.upper() if self.method in ("rho", "fho") else self.method
+        return name + " (partial)" * self.summary["partial"]
 
     @property
     def served_mw(self) -> pd.DataFrame:
@@ -113,6 +127,20 @@ class Result:
         )
         return table.loc[short.any()].sort_values("energy_not_served_mj", ascending=False)
 
+    def state_at(self, step: int) -> State:
+        """The ship as it was at the start of a step, to plan again from there."""
+        if not 0 <= step < len(self.soc):
+            raise CaseError(f"step = {step} must be from 0 to {len(self.soc) - 1}.")
+        if step == 0:
+            return Plant(self.case).initial
+        power = self.power_mw.iloc[step - 1]
+        powers = (
+            power[units.index].to_numpy() for units in (self.case.storage, self.case.generators)
+        )
+        return State(
+            float(self.soc.index[step]), self.soc.iloc[step - 1].to_numpy().clip(0, 1), *powers
+        )
+
     def save(self, folder: str | Path, extra_files: Mapping[str, bytes] | None = None) -> Path:
         """Write the result and its case, whole or not at all.
 
@@ -126,14 +154,14 @@ class Result:
                 if name != "flow_mw" or len(self.case.lines):
                     write_csv(getattr(self, name), staging / f"{name}.csv")
             files = sorted(path for path in staging.rglob("*") if path.is_file())
-            digests = {path.relative_to(staging).as_posix(): _digest(path) for path in files}
+            digests = {path.relative_to(staging).as_posix(): digest(path) for path in files}
             text = json.dumps(self.summary | {"files": digests}, indent=2)
             (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
         return Path(folder)
 
     def __repr__(self) -> str:
         return (
-            f"Result({self.case.name!r}, {_label(self)}: {self.summary['steps']} steps, "
+            f"Result({self.case.name!r}, {self.label}: {self.summary['steps']} steps, "
             f"operability {self.summary['operability']:.4%})"
         )
 
@@ -141,14 +169,9 @@ class Result:
         return compare(self).drop(columns="delta_f1_percent").to_html(na_rep="")
 
 
-def _label(result: Result) -> str:
-    name = result.method.upper() if result.method in ("rho", "fho") else result.method
-    return name + " (partial)" * result.summary["partial"]
-
-
 def compare(*results: Result, **named: Result) -> pd.DataFrame:
     """One row per result. `delta_f1_percent` is the loss of f1 against the first."""
-    labelled = [(_label(result), result) for result in results] + list(named.items())
+    labelled = [(result.label, result) for result in results] + list(named.items())
     if not labelled:
         raise CaseError("compare needs at least one result.")
     table = pd.DataFrame(
@@ -173,16 +196,12 @@ def _table_columns(case: Case) -> dict[str, dict[str, type]]:
     }
 
 
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
-
-
 def saved_files(folder: Path) -> set[Path]:
     """The files of a saved result that are still as they were saved."""
     try:
         digests = json.loads((folder / "summary.json").read_text(encoding="utf-8"))["files"]
-        files = {folder / name: digest for name, digest in digests.items()}
-        same = {path for path, digest in files.items() if path.is_file() and _digest(path) == digest}
+        files = {folder / name: saved for name, saved in digests.items()}
+        same = {path for path, saved in files.items() if path.is_file() and digest(path) == saved}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return set()
     return same | {folder / "summary.json"}
@@ -198,17 +217,25 @@ def load_result(folder: str | Path) -> Result:
             raise ValueError(f"it has format {found}, and this shipems reads {FORMAT_VERSION}")
         summary.pop("files", None)
         case = load_case(path.with_name("case")).variant(name=name)
-        tables = {}
+        tables: dict[str, pd.DataFrame] = {}
         for table, columns in _table_columns(case).items():
             path = path.with_name(f"{table}.csv")
             if table == "flow_mw" and not columns:
-                tables[table] = pd.DataFrame(index=case.demand.index[:steps], columns=tables["soc"].columns[:0])
+                tables[table] = pd.DataFrame(
+                    index=case.demand.index[:steps], columns=tables["soc"].columns[:0]
+                )
             else:
-                tables[table] = _read_table(path, columns, summary["solves" if table == "solves" else "steps"])
+                tables[table] = _read_table(
+                    path, columns, summary["solves" if table == "solves" else "steps"]
+                )
     except CaseError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else getattr(error, "strerror", error)
+        cause = (
+            f"{error} is missing"
+            if isinstance(error, KeyError)
+            else getattr(error, "strerror", error)
+        )
         raise CaseError(f"{path}: cannot be read as part of a result: {cause}.") from None
     return Result(case, summary, **tables)
 

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from shipems.case import Case
-from shipems.controller import Controller
+from shipems.control.controller import Controller
+from shipems.control.planner import Planned, Planner, Task, likely_cause
+from shipems.control.rule import by_priority
+from shipems.control.ship import Ship
 from shipems.errors import CaseError, InfeasibleError, Interrupted, ShipemsError, suggest
 from shipems.forecasts import Forecaster, perfect
 from shipems.model import Extension
-from shipems.planner import Planned, Planner, Task, likely_cause
 from shipems.plant import Plant
 from shipems.progress import progress_bar
 from shipems.result import Log, Result
-from shipems.rule import by_priority
-from shipems.ship import Ship
 from shipems.signals import Forecast, SetPoints
 
 # The options that each method can use.

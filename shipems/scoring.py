@@ -33,7 +33,9 @@ def score(plant: Plant, plan: Plan) -> dict[str, Any]:
     omega1, omega2, omega3 = case.settings.omega
     secondary = -omega1 * f2 - omega2 * f3 + omega3 * f4
     most = float((np.ones_like(plan.operability) * plant.value).sum())
-    unserved = ((1 - plan.operability) * case.demand.to_numpy()[: len(plan)]).sum(axis=0) * case.dt_s
+    unserved = ((1 - plan.operability) * case.demand.to_numpy()[: len(plan)]).sum(
+        axis=0
+    ) * case.dt_s
     return {
         "objective": f1 + secondary - case.settings.surplus_cost * surplus,
         "operability": f1 / most if most else 1.0,

@@ -18,7 +18,8 @@ SHOWN_PER_COLUMN = 3
 
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(([1-9]\d{{0,2}}([{group} '’]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?%?",
+        rf"[+-]?(([1-9]\d{{0,2}}([{group} '’]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)"
+        r"(e[+-]?\d+)?%?",
         re.IGNORECASE,
     )
     for mark, group in [(".", ","), (",", ".")]

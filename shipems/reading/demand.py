@@ -218,7 +218,9 @@ def _even_step(
     mean = (time_s[-1] - time_s[0]) / len(steps)
     if np.abs(time_s - time_s[0] - mean * np.arange(len(time_s))).max() <= EVEN_TOLERANCE * mean:
         noise = 4 * np.spacing(np.abs(time_s).max()) / len(steps)
-        return next((r for d in range(13) if abs((r := round(float(mean), d)) - mean) <= noise), mean)
+        return next(
+            (r for d in range(13) if abs((r := round(float(mean), d)) - mean) <= noise), mean
+        )
     usual = float(np.quantile(steps[steps > 0], 0.5, method="lower"))
     if reading.dt_s is None:
         odd = np.abs(steps - usual)

@@ -16,7 +16,7 @@ from shipems.solvers.matrices import Matrices, Numbers
 
 TINY = 1e-9
 INTEGRAL = 1e-6
-CORE = 6  # items whose combinations are tried when a row is rounded
+CORE = 5  # items whose combinations are tried when a row is rounded
 _MOVES = np.array(list(product(range(3), repeat=CORE)), dtype=float).T
 _ROWS_AT_ONCE = 256
 
@@ -61,7 +61,7 @@ class Ladder:
         self.price[self.size <= TINY] = np.inf
         self._slack_cost = numbers.cost[items.slack]
         self.taken = np.einsum("ij,ij->i", self.unit, self.high)
-        self._rung = np.argsort(self.price, axis=1, kind="stable").T + items.line_start
+        self._rung = self.price.argsort(axis=1).T + items.line_start
 
     def rungs(self, depth: int) -> tuple[np.ndarray, np.ndarray]:
         """Price and size, by rung and row: first a pool, then the `depth` cheapest items.
@@ -82,15 +82,15 @@ class Ladder:
         return int((np.cumsum(sizes, axis=0) - sizes < room - TINY).sum(axis=0).max())
 
     def fill(self, x: np.ndarray, freed: np.ndarray) -> int:
-        """Write the items into `x`, given the room freed on each rung. Gives the depth in use."""
+        """Lower the items in `x` by the room freed on each rung. Gives the depth in use."""
         rung, line = np.nonzero(freed > TINY)
-        levels, at = self.high.copy(), self._rung[rung, line]
-        levels.flat[at] -= np.minimum(freed[rung, line] / self.unit.take(at), self.span.take(at))
-        x[self.items.real_columns] = levels[self.items.real]
+        at = self._rung[rung, line]
+        given = np.minimum(freed[rung, line] / self.unit.take(at), self.span.take(at))
+        x[self.items.column.take(at)] -= given
         return int(rung[-1]) + 1 if len(rung) else 0
 
     def rounded(self, x: np.ndarray) -> np.ndarray:
-        """A feasible `x` with whole items, changed only in items and slack, at little extra cost."""
+        """A feasible `x` with whole items, changed only in items and slack."""
         items, x = self.items, x.copy()
         given = self.high - x[items.column]
         broken = items.integer & (np.abs(given - np.rint(given)) > INTEGRAL)

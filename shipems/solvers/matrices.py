@@ -7,8 +7,10 @@ This is the only module that reads cvxpy's compiled form; tests hold it to `get_
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
@@ -43,8 +45,11 @@ class Matrices:
         self.integer = np.zeros(n, dtype=bool)
         self.integer[data["int_vars_idx"] + data["bool_vars_idx"]] = True
         self._boolean = np.array(data["bool_vars_idx"], dtype=int)
-        self._parameters = [(p, program.param_id_to_col[p.id]) for p in program.parameters]
+        self._parameters = []
         self._vector = np.ones(program.total_param_size + 1)
+        for parameter in program.parameters:
+            part = self._vector[program.param_id_to_col[parameter.id] :][: parameter.size]
+            self._parameters.append((parameter, part.reshape(parameter.shape, order="F")))
         self.blocks = {v.id: (program.var_id_to_col[v.id], v.shape) for v in program.variables}
 
         # Row j·m + i of cvxpy's tensor gives -A[i, j]; its last m rows give the right-hand side.
@@ -70,19 +75,20 @@ class Matrices:
                 where = np.arange(n), np.full(n, len(self._vector) - 1)
                 varying = sp.csr_array((constant, where), shape=(n, len(self._vector)))
             parts.append(varying)
-        self._map = sp.vstack([sp.csr_array(part) for part in parts], format="csr")
+        whole = sp.vstack([sp.csr_array(part) for part in parts], format="csc")
+        self._map, self._constant = whole[:, :-1].tocoo(), whole[:, [-1]].toarray().ravel()
         ends = np.cumsum([0, n, 1, len(self.row_of), m, n, n]).tolist()
-        self._slices = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
+        self._slices = [slice(*pair) for pair in pairwise(ends)]
 
     def numbers(self, values: Values) -> Numbers:
         """A parameter that is not in `values` gives the value it holds."""
-        for parameter, start in self._parameters:
-            value = np.ravel(values[parameter.id] if parameter.id in values else parameter.value, "F")
-            self._vector[start : start + value.size] = value
-        flat = self._map @ self._vector
+        for parameter, part in self._parameters:
+            part[...] = values.get(parameter.id, parameter.value)
+        flat = self._constant + self._map @ self._vector[:-1]
         cost, offset, entries, rhs, low, high = (flat[part] for part in self._slices)
-        low[self._boolean] = np.maximum(low[self._boolean], 0)
-        high[self._boolean] = np.minimum(high[self._boolean], 1)
+        if self._boolean.size:
+            low[self._boolean] = np.maximum(low[self._boolean], 0)
+            high[self._boolean] = np.minimum(high[self._boolean], 1)
         return Numbers(cost, float(offset[0]), entries, rhs, low, high)
 
     def matrix(self, entries: np.ndarray) -> sp.csc_array:
@@ -96,7 +102,7 @@ class Matrices:
     def unpack(self, x: np.ndarray) -> dict[int, np.ndarray]:
         """The value of each variable, by its id."""
         return {
-            key: x[start : start + int(np.prod(shape))].reshape(shape, order="F")
+            key: x[start : start + math.prod(shape)].reshape(shape, order="F")
             for key, (start, shape) in self.blocks.items()
         }
 

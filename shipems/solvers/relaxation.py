@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -49,7 +50,7 @@ class Relaxation:
         self._basic = np.searchsorted(self._plain, basic)
         self._entries = np.flatnonzero(plain[matrices.column_of])
         self._varying = np.flatnonzero(plain[matrices.column_of] & matrices.varies)
-        self._highs: highspy.Highs | None = None
+        self._highs: Any = None
         self._depth, self._idle = -1, 0
 
     def solve(self, numbers: Numbers) -> Point | None:
@@ -66,15 +67,16 @@ class Relaxation:
             if self._depth == self.items.width or freed[0].max(initial=0) <= TINY:
                 break
             self._deepen(highs, max(ladder.depth_for(freed.sum(axis=0)), self._depth) + 2)
-        x = np.empty(self.matrices.columns)
+        x = numbers.high.copy()
         x[self._plain] = solved[: len(self._plain)]
         used = ladder.fill(x, freed[1:])
         if self.sliding:
             self._trim(highs, used + 2)
         return Point(x, numbers.cost_of(x), ladder, solution)
 
-    def _start(self, numbers: Numbers) -> highspy.Highs:
-        self._highs = highs = highspy.Highs()
+    def _start(self, numbers: Numbers) -> Any:
+        highs: Any = highspy.Highs()  # its type stubs lack methods that it has
+        self._highs = highs
         for option, value in _OPTIONS.items():
             highs.setOptionValue(option, value)
         matrices, count = self.matrices, len(self._plain)
@@ -100,7 +102,7 @@ class Relaxation:
         highs.setBasis(basis)
         return highs
 
-    def _deepen(self, highs: highspy.Highs, depth: int) -> None:
+    def _deepen(self, highs: Any, depth: int) -> None:
         more = min(depth, self.items.width) - self._depth
         rows, signs = np.tile(self.items.rows, more), np.tile(-self.items.sign, more)
         zeros, starts = np.zeros(len(rows)), np.arange(len(rows), dtype=np.int32)
@@ -110,7 +112,7 @@ class Relaxation:
         )
         self._depth, self._idle = self._depth + more, 0
 
-    def _trim(self, highs: highspy.Highs, keep: int) -> None:
+    def _trim(self, highs: Any, keep: int) -> None:
         self._idle = self._idle + 1 if keep < 0.7 * self._depth else 0
         if self._idle < _PATIENCE:
             return
@@ -123,7 +125,7 @@ class Relaxation:
             )
             self._depth, self._idle = keep, 0
 
-    def _update(self, highs: highspy.Highs, numbers: Numbers, ladder: Ladder) -> None:
+    def _update(self, highs: Any, numbers: Numbers, ladder: Ladder) -> None:
         price, size = ladder.rungs(self._depth)
         cost = np.concatenate([numbers.cost[self._plain], price.ravel()])
         low = np.concatenate([numbers.low[self._plain], self._low[len(self._plain) :]])
@@ -143,7 +145,7 @@ class Relaxation:
             highs.changeCoeff(self.matrices.row_of[entry], int(column), numbers.entries[entry])
         self._cost, self._low, self._high, self._rhs, self._held = cost, low, high, rhs, held
 
-    def _run(self, highs: highspy.Highs) -> bool:
+    def _run(self, highs: Any) -> bool:
         began = time.perf_counter()
         highs.run()
         if (status := highs.getModelStatus()) != _STATUS.kOptimal:

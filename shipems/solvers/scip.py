@@ -46,7 +46,9 @@ class ColdScip:
         # cvxpy calls every limit `optimal_inaccurate`, so the figures come from SCIP itself.
         objective = float(problem.value)
         bound = objective + model.getPrimalbound() - model.getDualbound()
-        return Answer({v.id: v.value for v in problem.variables()}, objective, bound, "scip")
+        return Answer(
+            {v.id: np.asarray(v.value) for v in problem.variables()}, objective, bound, "scip"
+        )
 
 
 def _has_solution(model: pyscipopt.Model) -> bool:
@@ -89,7 +91,9 @@ def branch(
         part = slice(rows.indptr[row], rows.indptr[row + 1])
         terms = zip(rows.indices[part].tolist(), rows.data[part].tolist(), strict=True)
         total = pyscipopt.quicksum(entry * variables[column] for column, entry in terms)
-        model.addCons(pyscipopt.ExprCons(total, lhs=low if np.isfinite(low) else None, rhs=rhs[row]))
+        model.addCons(
+            pyscipopt.ExprCons(total, lhs=low if np.isfinite(low) else None, rhs=rhs[row])
+        )
     if start is not None:
         solution = model.createSol()
         for variable, value in zip(variables, start[free].tolist(), strict=True):
@@ -98,10 +102,12 @@ def branch(
 
     model.setParams({"limits/gap": gap, "limits/totalnodes": nodes})
     if np.isfinite(stop_at):
-        model.setParams({"limits/time": max(stop_at - time.perf_counter(), 0), "misc/catchctrlc": False})
+        model.setParams(
+            {"limits/time": max(stop_at - time.perf_counter(), 0), "misc/catchctrlc": False}
+        )
     model.optimizeNogil()
     if not _has_solution(model):
         return None
     best = model.getBestSol()
-    x[free] = [best[variable] for variable in variables]
+    x[free] = [model.getSolVal(best, variable) for variable in variables]
     return x, model.getDualbound(), model.getStatus()

@@ -70,7 +70,9 @@ class WarmSolver:
             numbers = self._narrowed(numbers, relaxed, best)
 
         began = time.perf_counter()
-        searched = branch(self.matrices, numbers, best.x if best else None, self.gap, nodes, stop_at)
+        searched = branch(
+            self.matrices, numbers, best.x if best else None, self.gap, nodes, stop_at
+        )
         self._scip_seconds += time.perf_counter() - began
         if searched is None:
             return self._answer(best, relaxed.cost, "highs") if best else None
@@ -109,7 +111,7 @@ class WarmSolver:
         return self._lp.solve(replace(numbers, low=low, high=high))
 
     def _narrowed(self, numbers: Numbers, relaxed: Point, best: Point) -> Numbers:
-        """Each step away from the LP's optimum costs the reduced cost, and may cost only so much."""
+        """Rule out the integers whose reduced cost alone makes them worse than `best`."""
         at, duals = self._integers, np.array(relaxed.solution.row_dual)
         reduced = (numbers.cost - self.matrices.matrix(numbers.entries).T @ duals)[at]
         reach = (best.cost - relaxed.cost) / np.maximum(np.abs(reduced) - 1e-6, 1e-12) + INTEGRAL

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shipems.dispatch import stoppable
+from shipems.control.dispatch import stoppable
 from shipems.errors import CaseError
 from shipems.inputs import InputMaker
 from shipems.model import Extension, Window, refuse_large, variables_per_step
@@ -39,7 +39,13 @@ class Planner:
     """Plans windows of a fixed length. A `reusable` one compiles once and is then fed numbers."""
 
     def __init__(
-        self, plant: Plant, first: Task, steps: int, solver: str, extend: Extension | None, reusable: bool
+        self,
+        plant: Plant,
+        first: Task,
+        steps: int,
+        solver: str,
+        extend: Extension | None,
+        reusable: bool,
     ) -> None:
         if solver not in SOLVERS:
             raise CaseError(f"solver = {solver!r} must be 'auto' or 'scip'.")
@@ -85,7 +91,11 @@ class Planner:
         variables, live = self.window.variables, len(demand_mw)
 
         def rows(name: str) -> np.ndarray:
-            return answer.values[variables[name].id][:live] if name in variables else np.zeros((live, 0))
+            return (
+                answer.values[variables[name].id][:live]
+                if name in variables
+                else np.zeros((live, 0))
+            )
 
         level = np.where(self.plant.stepped, np.rint(rows("level")), rows("level"))
         return Plan(
@@ -93,7 +103,7 @@ class Planner:
             generator_mw=rows("generator_mw"),
             storage_mw=rows("discharge_mw") - rows("charge_mw"),
             soc=rows("soc_percent") / 100,
-            flow_mw=rows("flow_mw"),
+            flow_mw=rows("forward_mw") - rows("back_mw"),
         )
 
 
@@ -106,7 +116,8 @@ def likely_cause(plant: Plant, task: Task, extended: bool) -> str:
         unit = stuck[0]
         cause = (
             f"{names[unit]!r} is at {state.soc[unit]:.1%} SoC and cannot ramp to zero from "
-            f"{state.storage_mw[unit]:.3g} MW inside its band. Keep safe_stop on, or lengthen the horizon."
+            f"{state.storage_mw[unit]:.3g} MW inside its band. "
+            "Keep safe_stop on, or lengthen the horizon."
         )
     elif extended:
         cause = "a constraint of the extension cannot be met. Loosen it, or make it a cost."

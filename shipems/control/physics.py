@@ -4,7 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from shipems.dispatch import SLACK_MW, Grid, Reach, generator_reach, storage_ramp, storage_room
+from shipems.control.dispatch import (
+    SLACK_MW,
+    Grid,
+    Reach,
+    generator_reach,
+    storage_ramp,
+    storage_room,
+)
 from shipems.plant import Limits, Plant
 from shipems.signals import Plan, SetPoints, State
 

@@ -44,8 +44,12 @@ def storage_ramp(plant: Plant, limits: Limits, state: State) -> Reach:
 def storage_room(plant: Plant, limits: Limits, state: State) -> Reach:
     """What the ratings and the SoC band allow."""
     return Reach(
-        np.maximum(limits.storage_min[0], np.minimum(state.soc - plant.soc_max, 0) / plant.soc_per_mw),
-        np.minimum(limits.storage_max[0], np.maximum(state.soc - plant.soc_min, 0) / plant.soc_per_mw),
+        np.maximum(
+            limits.storage_min[0], np.minimum(state.soc - plant.soc_max, 0) / plant.soc_per_mw
+        ),
+        np.minimum(
+            limits.storage_max[0], np.maximum(state.soc - plant.soc_min, 0) / plant.soc_per_mw
+        ),
     )
 
 
@@ -63,7 +67,9 @@ def stoppable(plant: Plant, state: State) -> Reach:
 class Grid:
     """Power on offer, in merit order, and the lines that carry it to whoever draws it."""
 
-    def __init__(self, plant: Plant, line_max: np.ndarray, zone: np.ndarray, mw: np.ndarray) -> None:
+    def __init__(
+        self, plant: Plant, line_max: np.ndarray, zone: np.ndarray, mw: np.ndarray
+    ) -> None:
         self.plant, self.line_max = plant, line_max.tolist()
         self.zone, self.left = zone.tolist(), mw.tolist()
         self.flow = [0.0] * len(line_max)
@@ -109,7 +115,9 @@ class Grid:
             if (got := self.draw(zone, need)) < need - 1e-9:
                 served[load] = got / demand
                 if plant.stepped[load]:
-                    served[load] = np.floor(served[load] * plant.levels[load] + 1e-9) / plant.levels[load]
+                    served[load] = (
+                        np.floor(served[load] * plant.levels[load] + 1e-9) / plant.levels[load]
+                    )
                     self.left, self.flow = before
                     self.draw(zone, demand * served[load])
         return served

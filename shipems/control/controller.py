@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from shipems.case import Case
-from shipems.deadline import Deadline
+from shipems.control.deadline import Deadline
+from shipems.control.planner import Found, Planned, Planner, Task, likely_cause
 from shipems.errors import CaseError, InfeasibleError
 from shipems.model import Extension
-from shipems.planner import Found, Planned, Planner, Task, likely_cause
 from shipems.plant import Plant
 from shipems.signals import Forecast, Plan, SetPoints, State, checked
 

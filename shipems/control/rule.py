@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from shipems.dispatch import Grid, generator_reach, stoppable, storage_ramp, storage_room
+from shipems.control.dispatch import Grid, generator_reach, stoppable, storage_ramp, storage_room
 from shipems.plant import Limits, Plant
 from shipems.signals import Plan, State
 
 
 def by_priority(plant: Plant, state: State, demand_mw: np.ndarray, limits: Limits) -> Plan:
-    """Serve loads by weight, from generators and then storage; charge with what generators spare."""
+    """Serve loads by weight, from generators and then storage; charge with what is spare."""
     generators = generator_reach(plant, limits, state)
     storage = stoppable(plant, state).within(
         storage_ramp(plant, limits, state).within(storage_room(plant, limits, state))
@@ -21,7 +21,10 @@ def by_priority(plant: Plant, state: State, demand_mw: np.ndarray, limits: Limit
         (plant.generator_zone, generators.low),  # these two cannot be turned down any further
         (plant.storage_zone, np.maximum(idle, 0)),
         (plant.generator_zone, generators.high - generators.low),
-        (plant.storage_zone[fast_first], (np.maximum(storage.high, 0) - np.maximum(idle, 0))[fast_first]),
+        (
+            plant.storage_zone[fast_first],
+            (np.maximum(storage.high, 0) - np.maximum(idle, 0))[fast_first],
+        ),
     ]
     zones, sizes = (np.concatenate(part) for part in zip(*offers, strict=True))
     grid = Grid(plant, limits.line_max[0], zones, sizes)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from shipems.case import Case
+from shipems.control.physics import Physics
 from shipems.errors import CaseError, ShipemsError
 from shipems.forecasts import Forecaster, perfect
-from shipems.physics import Physics
 from shipems.plant import Plant
 from shipems.result import Log, Result
 from shipems.signals import Forecast, Plan, SetPoints, State, checked
@@ -60,11 +60,15 @@ class Ship:
         now, log = self.step, self._log
         names = ("operability", "generator_mw", "storage_mw", "flow_mw")
         asked: list[Any] = [
-            checked(f"setpoints.{name}", getattr(setpoints, name), getattr(log.plan, name).shape[1:])
+            checked(
+                f"setpoints.{name}", getattr(setpoints, name), getattr(log.plan, name).shape[1:]
+            )
             for name in names
         ]
         limits = self._limits[now : now + 1]
-        done, protected = self._physics.step(SetPoints(*asked), self.state, self._demand[now], limits)
+        done, protected = self._physics.step(
+            SetPoints(*asked), self.state, self._demand[now], limits
+        )
         asked[0][self._demand[now] == 0] = 1.0
         miss = np.concatenate([getattr(done, name)[0] for name in names]) - np.concatenate(asked)
         for logged, row in zip(vars(log.plan).values(), vars(done).values(), strict=True):

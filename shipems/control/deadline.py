@@ -10,11 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shipems.dispatch import SLACK_MW, stoppable
+from shipems.control.dispatch import SLACK_MW, stoppable
+from shipems.control.physics import Physics
+from shipems.control.planner import Found, Planned, Planner, Task
+from shipems.control.rule import by_priority
 from shipems.errors import CaseError, InfeasibleError
-from shipems.physics import Physics
-from shipems.planner import Found, Planned, Planner, Task
-from shipems.rule import by_priority
 from shipems.signals import Plan, Solve
 from shipems.solvers.warm import WarmSolver
 

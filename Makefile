@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: reproduce test lab site benchmark data
+
+reproduce: .venv/.test
+	$(BIN)/shipems reproduce
+
+test: .venv/.test
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lab: .venv/.test
+	$(BIN)/jupyter lab notebooks/00_start.ipynb
+
+site: .venv/.test
+	$(BIN)/python docs/build_site.py build/site
+
+benchmark: .venv/.test .venv/.benchmark
+	$(BIN)/shipems reproduce benchmark
+
+data: .venv/.test
+	rm -rf build/data
+	$(BIN)/python -m shipems.missions build/data
+	cp -R build/data/. data
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+# .venv/.NAME records that the package is installed with its extra NAME.
+.venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[$*]'
+	touch $@

@@ -1,0 +1,34 @@
+# For conda-forge users, on any system. These plain commands replace make:
+#
+#   conda env create -f environment.yml
+#   conda activate shipems
+#   pip install --no-deps -e .
+#   shipems reproduce                        (make reproduce)
+#   pytest -n 2                              (make test)
+#   jupyter lab notebooks/00_start.ipynb     (make lab)
+#   python docs/build_site.py build/site     (make site)
+name: shipems
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - cloudpickle>=3.0
+  - cvxpy>=1.9.4,<1.10
+  - highspy>=1.16
+  - ipywidgets>=8.1
+  - jupyterlab>=4.4
+  - loky>=3.5
+  - matplotlib>=3.10
+  - memory_profiler>=0.61
+  - numpy>=2.2
+  - openpyxl>=3.1
+  - pandas>=3.0
+  - papermill>=2.7
+  - pyscipopt>=6.0
+  - scipy>=1.15
+  - tqdm>=4.67
+  - distributed>=2025.1
+  - hypothesis
+  - pytest
+  - pytest-xdist

@@ -1,0 +1,186 @@
+"""The `shipems` command."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from shipems.advice import weight_warnings
+from shipems.case import Case, load_case
+from shipems.control.planner import SOLVERS
+from shipems.errors import Interrupted, ShipemsError
+from shipems.folders import check_replaceable, written_whole
+from shipems.result import Result, saved_files
+from shipems.runner import METHODS, run
+from shipems.scoring import versions
+from shipems.study.catalogue import NOTEBOOKS
+
+SHED_SHOWN = 8
+_CASE_HELP = "a folder, an .xlsx workbook, or a bundled case such as hrrl"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="shipems", description="Energy management of ship power systems."
+    )
+    parser.add_argument("--version", action="version", version=versions()["shipems"])
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    new = commands.add_parser("new", help="write a small case and a notebook to start from")
+    new.add_argument("folder", metavar="DIR", type=Path)
+    new.set_defaults(command=_new)
+
+    check = commands.add_parser("check", help="say what a case holds, or list all its problems")
+    check.add_argument("case", metavar="CASE", help=_CASE_HELP)
+    check.set_defaults(command=_check)
+
+    one = commands.add_parser("run", help="schedule a case and save the result")
+    one.add_argument("case", metavar="CASE", help=_CASE_HELP)
+    one.add_argument("--method", choices=list(METHODS), default="rho", help="default: rho")
+    one.add_argument("--horizon", type=int, metavar="N", help="steps in an RHO window")
+    one.add_argument("--solver", choices=SOLVERS, default="auto", help="scip: no warm LP")
+    one.add_argument("--gap", type=float, metavar="G", help="the relative gap to prove")
+    one.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE-METHOD")
+    one.set_defaults(command=_run)
+
+    again = commands.add_parser("reproduce", help="run the study's notebooks with papermill")
+    again.add_argument(
+        "notebooks",
+        metavar="NOTEBOOK",
+        nargs="*",
+        help="a name such as hrrl; study (default), extensions or lessons; or an .ipynb file",
+    )
+    again.add_argument("--quick", action="store_true", help="coarse and fast, kept apart")
+    again.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter",
+    )
+    again.add_argument("--out", type=Path, metavar="DIR", help="where figures/ and notebooks/ go")
+    again.set_defaults(command=_reproduce)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
+    try:
+        options.command(options)
+    except (ShipemsError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _new(options: argparse.Namespace) -> None:
+    notebook = json.loads((NOTEBOOKS / "your_ship.ipynb").read_text(encoding="utf-8"))
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            cell["source"] = "".join(cell["source"]).replace('source = "teaching"', 'source = "."')
+            cell.update(outputs=[], execution_count=None)
+    with written_whole(options.folder) as staging:
+        load_case("teaching").save(staging)
+        (staging / "your_ship.ipynb").write_text(json.dumps(notebook, indent=1), encoding="utf-8")
+    print(
+        f"Wrote a small case to {options.folder}. Edit its tables, then:\n"
+        f"  shipems check {options.folder}\n  shipems run {options.folder}\n"
+        f"  jupyter lab {options.folder / 'your_ship.ipynb'}"
+    )
+
+
+def _load(source: str, gap: float | None = None) -> Case:
+    case = load_case(source) if gap is None else load_case(source, gap=gap)
+    for warning in weight_warnings(case):
+        print(f"Warning: {warning}", file=sys.stderr)
+    return case
+
+
+def _check(options: argparse.Namespace) -> None:
+    case = _load(options.case)
+    demand = case.demand
+    loads = case.loads.assign(mean_mw=demand.mean(), peak_mw=demand.max())
+    print(case)
+    for title in ("loads", "generators", "storage", "lines", "events"):
+        if len(table := loads if title == "loads" else getattr(case, title)):
+            table = table.loc[:, ~(table.isna() | table.isin([""])).all()].rename_axis(None)
+            text = table.to_string(na_rep="", float_format="{:.6g}".format, max_rows=60)
+            print(f"\n{title}\n{text}")
+    start = f", from {case.start}" if case.start else ""
+    print(
+        f"\nTime runs from {demand.index[0]:.10g} to {demand.index[-1] + case.dt_s:.10g} s{start}."
+        f"\nDemand peaks at {demand.sum(axis=1).max():.4g} MW; the generators give "
+        f"{case.generators.max_mw.sum():.4g} MW and storage {case.storage.max_mw.sum():.4g} MW."
+        f"\n{case.settings}\nThe case is valid."
+    )
+
+
+def _run(options: argparse.Namespace) -> None:
+    case = _load(options.case, options.gap)
+    if options.gap is not None and options.method == "rule":
+        raise ShipemsError("gap has no effect on method 'rule'; leave it out.")
+    out = options.out or Path("results", f"{case.name}-{options.method}")
+    check_replaceable(out, saved_files)
+    try:
+        _save(run(case, options.method, horizon=options.horizon, solver=options.solver), out)
+    except (ShipemsError, Interrupted) as stop:
+        if stop.partial:  # it must not take the place of an earlier result
+            taken = (out / "summary.json").exists()
+            _save(
+                stop.partial,
+                out.resolve().with_name(f"{out.resolve().name}-partial") if taken else out,
+            )
+        raise
+
+
+def _save(result: Result, out: Path) -> None:
+    from shipems.plots import overview  # after the run, so matplotlib does not add to its peak
+
+    overview(result).savefig(picture := io.BytesIO(), format="png", dpi=150)
+    result.save(out, {"overview.png": picture.getvalue()})
+    print(f"{_summary(result)}\nSaved to {out}; see overview.png.")
+
+
+def _summary(result: Result) -> str:
+    summary, shed = result.summary, result.shed
+    lines = [
+        f"{result.case.name}, {result.label}: {summary['steps']} of {len(result.case.demand)} "
+        f"steps of {result.case.dt_s:g} s. The audit passed.",
+        f"Operability {summary['operability']:.4%}, objective {summary['objective']:.3f}, "
+        f"energy not served {summary['energy_not_served_mj']:.1f} MJ, "
+        f"surplus {summary['surplus_mj']:.1f} MJ.",
+    ]
+    if summary["solves"]:
+        lines.append(
+            f"Solves: {summary['solves']}, mean {1000 * result.solves.seconds.mean():.1f} ms, "
+            f"largest proven gap {summary['max_gap']:.1e}; "
+            f"{summary['solves_above_gap']} above the allowed gap."
+        )
+    if summary["protection_steps"]:
+        lines.append(f"Protection overrode a ramp limit in {summary['protection_steps']} steps.")
+    lines.append(f"Loads shed: {len(shed)} of {len(result.case.loads)}.")
+    lines += [
+        f"  {name}: {load.energy_not_served_mj:.1f} MJ, for {load.duration_s:.10g} s "
+        f"between {load.from_s:.10g} and {load.to_s:.10g} s"
+        for name, load in shed.head(SHED_SHOWN).iterrows()
+    ]
+    if len(shed) > SHED_SHOWN:
+        lines.append(f"  and {len(shed) - SHED_SHOWN} more; see operability.csv")
+    return "\n".join(lines)
+
+
+def _reproduce(options: argparse.Namespace) -> None:
+    from shipems.study.reproduce import reproduce  # Jupyter is slow to import
+
+    out = reproduce(options.notebooks, options.quick, dict(options.p), options.out)
+    print(f"Wrote figures/ and notebooks/ in {out}")

@@ -1,0 +1,104 @@
+"""What a notebook leaves behind: figures, tables, and its evidence on the paper's claims."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.display import Markdown, display
+from matplotlib.figure import Figure
+
+from shipems.folders import replaced_file, write_csv
+from shipems.reading.locate import HOME
+from shipems.scoring import versions
+from shipems.study.catalogue import STUDY, defaults
+from shipems.study.fresh import measure
+from shipems.style import styled
+
+__all__ = ["Report", "measure", "read_evidence", "say"]
+_FORMATS: dict[str, Any] = {"png": {"dpi": 200}, "pdf": {"metadata": {"CreationDate": None}}}
+_EVIDENCE = ["claim", "test", "ours", "holds", "shaped"]
+
+
+def say(text: str) -> None:
+    """Show prose whose numbers are computed."""
+    display(Markdown(text))
+
+
+class Report:
+    """Writes into `output_dir`. The `parameters` are kept with the evidence."""
+
+    def __init__(self, name: str, output_dir: str | Path, **parameters: Any) -> None:
+        self.name, self.folder, self.parameters = name, Path(output_dir), parameters
+        self._evidence: dict[tuple[int, str], dict[str, Any]] = {}
+
+    @styled
+    def figure(self, figure: Figure, name: str) -> Figure:
+        """Save as PNG and PDF, and return the figure for display."""
+        for kind, options in _FORMATS.items():
+            with replaced_file(self.folder / f"{name}.{kind}") as file:
+                figure.savefig(file, format=kind, **options)
+        return figure
+
+    def table(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
+        """Save as CSV, and return the table for display."""
+        with replaced_file(self.folder / f"{name}.csv") as file:
+            write_csv(table.reset_index() if table.index.nlevels > 1 else table, file)
+        return table
+
+    def claim(self, number: int, test: str, ours: str, holds: Any, *, shaped: bool = False) -> None:
+        """Record one test of a claim. `shaped`: the outcome follows from how the data was made."""
+        row = dict(zip(_EVIDENCE, (number, test, ours, bool(holds), shaped), strict=True))
+        self._evidence[number, test] = row
+        mark = " It follows from how we shaped the data." * shaped
+        outcome = "passed" if holds else "failed"
+        say(f"**Claim {number}, test {outcome}:** {test}. Ours: {ours}.{mark}")
+
+    def save(self) -> None:
+        """Write the evidence, stamped with the parameters and the data that it came from."""
+        record = {
+            "parameters": self.parameters,
+            "data": data_stamp(),
+            "tests": [*self._evidence.values()],
+        }
+        with replaced_file(self.folder / "evidence" / f"{self.name}.json") as file:
+            file.write_text(
+                json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8"
+            )
+
+
+def data_stamp() -> str:
+    """A digest of the bundled cases and the package's version, whatever the line endings."""
+    stamp = hashlib.sha256(versions()["shipems"].encode())
+    for file in sorted(HOME.glob("data/*/*")):
+        if file.suffix in (".csv", ".toml"):
+            stamp.update(b"\n".join([file.name.encode(), *file.read_bytes().splitlines()]))
+    return stamp.hexdigest()[:16]
+
+
+def read_evidence(folder: str | Path, **parameters: Any) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The tests from the study's notebooks, and for each notebook left out, the reason.
+
+    Evidence counts only if it comes from today's data, with these `parameters` and all others at
+    their defaults.
+    """
+    tests, left_out = [], {}
+    for job in STUDY[1:-1]:
+        name, own = Path(job.name).name, defaults(job.source)
+        wanted = own | {key: parameters[key] for key in parameters.keys() & own} | job.parameters
+        del wanted["output_dir"]
+        if not (file := Path(folder) / f"{name}.json").exists():
+            left_out[name] = "it has not been run"
+            continue
+        record = json.loads(file.read_text(encoding="utf-8"))
+        other = [key for key in wanted if record["parameters"].get(key) != wanted[key]]
+        if record["data"] != data_stamp():
+            left_out[name] = "it was run on other data, or by another version"
+        elif other:
+            left_out[name] = f"it was run with {other[0]} = {record['parameters'].get(other[0])!r}"
+        else:
+            tests += [test | {"notebook": name} for test in record["tests"]]
+    return pd.DataFrame(tests, columns=[*_EVIDENCE, "notebook"]), left_out

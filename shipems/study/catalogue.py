@@ -1,0 +1,119 @@
+"""The bundled notebooks, and the parameters that they take."""
+
+from __future__ import annotations
+
+import ast
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from shipems.errors import ShipemsError, suggest
+from shipems.reading.locate import HOME
+
+NOTEBOOKS = HOME / "notebooks"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run of a notebook: `name` is where its executed copy goes, below `notebooks/`."""
+
+    name: str
+    source: Path
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+
+def _job(name: str) -> Job:
+    return Job(name, NOTEBOOKS / f"{name}.ipynb")
+
+
+def _folder(name: str) -> list[Job]:
+    return [_job(f"{name}/{path.stem}") for path in sorted(NOTEBOOKS.glob(f"{name}/*.ipynb"))]
+
+
+STUDY = [
+    *map(_job, ["01_ship_and_model", "02_weights", "03_hrrl", "04_scenarios"]),
+    replace(_job("04_scenarios"), name="runs/04_scenarios_2", parameters={"scenario": 2}),
+    *map(_job, ["05_computation", "extensions/uncertainty", "06_summary"]),
+]
+
+
+def choose(names: Sequence[str]) -> list[Job]:
+    """A notebook answers to its name with or without its number; a folder to its own name."""
+    groups = {"study": STUDY, "extensions": _folder("extensions"), "lessons": _folder("lessons")}
+    others = map(_job, ["00_start", "benchmark", "your_ship"])
+    single: dict[str, list[Job]] = {}
+    for job in [*STUDY, *groups["extensions"], *groups["lessons"], *others]:
+        if job not in single.setdefault(job.source.stem.lstrip("0123456789_"), []):
+            single[job.source.stem.lstrip("0123456789_")].append(job)
+    chosen: list[Job] = []
+    for name in names or ["study"]:
+        path = Path(name)
+        if path.suffix == ".ipynb" and path.is_file() and NOTEBOOKS not in path.resolve().parents:
+            found = [Job(path.stem, path.resolve())]
+        elif not (found := (groups | single).get(path.stem.lstrip("0123456789_"), [])):
+            raise ShipemsError(f"No notebook {name!r}. {suggest(path.stem, groups | single)}")
+        chosen += [job for job in found if job not in chosen]
+    return sorted(chosen, key=lambda job: job == STUDY[-1])  # the summary reads the others
+
+
+def defaults(notebook: Path) -> dict[str, Any]:
+    """The assignments in the cell tagged `parameters`, read by Python's own parser."""
+    try:
+        cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+        tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", [])]
+        lines = [line for cell in tagged for line in ast.parse("".join(cell["source"])).body]
+        return {
+            ast.unparse(
+                line.targets[0] if isinstance(line, ast.Assign) else line.target
+            ): ast.literal_eval(line.value)
+            for line in lines
+            if isinstance(line, ast.Assign | ast.AnnAssign) and line.value
+        }
+    except (OSError, ValueError, KeyError, TypeError, SyntaxError) as error:
+        raise ShipemsError(
+            f"{notebook.name}: not a notebook whose parameters are plain literals ({error})."
+        ) from None
+
+
+def with_parameters(jobs: Iterable[Job], given: Mapping[str, str], quick: bool) -> list[Job]:
+    """Give each notebook the parameters that it has. One that no notebook has is an error."""
+    known = [(job, defaults(job.source)) for job in jobs]
+    names = sorted({name for _, own in known for name in own})
+    for name in given:
+        if name in ("output_dir", "quick"):
+            raise ShipemsError(
+                f"Set {name} with {'--quick' if name == 'quick' else '--out'}, not with -p."
+            )
+        if name not in names:
+            raise ShipemsError(
+                f"No chosen notebook has a parameter {name!r}. {suggest(name, names)}"
+            )
+    ready = []
+    for job, own in known:
+        values = {
+            name: _typed(name, text, own[name]) for name, text in given.items() if name in own
+        }
+        if not values.keys() & job.parameters.keys():  # else the first run of this notebook does it
+            flag = {"quick": True} if quick and "quick" in own else {}
+            ready.append(replace(job, parameters=job.parameters | values | flag))
+    return ready
+
+
+def _typed(name: str, text: str, default: Any) -> Any:
+    """Read a value as the kind of thing that its default is."""
+    if isinstance(default, str):
+        return text
+    try:
+        value = ast.literal_eval(text.capitalize() if isinstance(default, bool) else text)
+    except (ValueError, SyntaxError):
+        value = text
+    if type(value) is int and type(default) is float:
+        return float(value)
+    if default is not None and type(value) is not type(default):
+        kind = type(default).__name__
+        raise ShipemsError(
+            f"-p {name} {text}: must be of type {kind}, like its default {default!r}."
+        )
+    return value

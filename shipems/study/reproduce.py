@@ -1,0 +1,167 @@
+"""Run notebooks with papermill. Each works in a scratch folder, and publishes only on success."""
+
+from __future__ import annotations
+
+import json
+import logging
+import re
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+
+from shipems.errors import ShipemsError
+from shipems.folders import digest, replaced_file
+from shipems.reading.locate import HOME, INSTALLED
+from shipems.study.catalogue import NOTEBOOKS, Job, choose, with_parameters
+
+LEDGER = ".shipems-written.json"
+
+
+class _ThisPython(AsyncKernelManager):
+    """Starts the kernel in this interpreter, whatever kernels the user has installed."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+
+
+def reproduce(
+    names: Sequence[str], quick: bool, given: Mapping[str, str], out: Path | None
+) -> Path:
+    """Write `figures/` and the executed `notebooks/` below `out`, and return it."""
+    jobs = with_parameters(choose(names), given, quick)
+    own = any(NOTEBOOKS not in job.source.parents for job in jobs)
+    kind = "quick" if quick else "custom" if given or own else ""
+    if out is None and INSTALLED:
+        out = Path(f"shipems-{kind or 'study'}")
+    elif out is None:
+        out = HOME / "build" / kind if kind else HOME
+    folder = _Folder(out)
+    if folder.is_checkout and kind:
+        raise ShipemsError(f"{out}: holds the committed results; a {kind} run needs another --out.")
+    folder.check([out / "notebooks" / f"{job.name}.ipynb" for job in jobs])
+    for number, job in enumerate(jobs, start=1):
+        print(f"[{number}/{len(jobs)}] {job.name}", file=sys.stderr, flush=True)
+        began = time.perf_counter()
+        with tempfile.TemporaryDirectory(prefix="shipems-") as scratch:
+            _run(job, Path(scratch), folder)
+        print(f"      done in {time.perf_counter() - began:.0f} s", file=sys.stderr)
+    return out
+
+
+class _Folder:
+    """An output folder. Outside the checkout, it replaces only files that it wrote, unchanged."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.is_checkout = path, path.resolve() == HOME
+        if path.exists() and not path.is_dir():
+            raise ShipemsError(f"{path}: is a file. Choose a folder.")
+        ledger = path / LEDGER
+        self._written = json.loads(ledger.read_text(encoding="utf-8")) if ledger.exists() else {}
+
+    def _key(self, file: Path) -> str:
+        return file.relative_to(self.path).as_posix()
+
+    def check(self, targets: Sequence[Path]) -> None:
+        for file in [] if self.is_checkout else targets:
+            if file.exists() and (
+                file.is_dir() or self._written.get(self._key(file)) != digest(file)
+            ):
+                raise ShipemsError(
+                    f"{file}: was changed, or is not from shipems, and would be overwritten. "
+                    "Move it, or choose another --out."
+                )
+
+    def publish(self, files: Mapping[Path, Path]) -> None:
+        """`files` maps each target to its source."""
+        self.check(list(files))
+        try:
+            for target, source in files.items():
+                with replaced_file(target) as copy:
+                    shutil.copyfile(source, copy)
+                self._written[self._key(target)] = digest(source)
+        finally:
+            if not self.is_checkout:
+                with replaced_file(self.path / LEDGER) as ledger:
+                    ledger.write_text(json.dumps(self._written, indent=1), encoding="utf-8")
+
+
+def _run(job: Job, scratch: Path, folder: _Folder) -> None:
+    bundled = NOTEBOOKS in job.source.parents
+    work, executed, figures = scratch / "notebooks", scratch / "run.ipynb", folder.path / "figures"
+    work.mkdir()
+    if (figures / "evidence").is_dir():
+        shutil.copytree(figures / "evidence", scratch / "figures" / "evidence")
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    failure: BaseException | None = None
+    try:
+        papermill.execute_notebook(
+            job.source,
+            executed,
+            job.parameters,
+            kernel_name="python3",
+            kernel_manager_class=_ThisPython,
+            cwd=work if bundled else job.source.parent,
+            progress_bar=False,
+            stderr_file=sys.stderr,
+            store_widget_state=False,
+            extra_arguments=["--IPKernelApp.log_level=ERROR"],
+        )
+    except (Exception, KeyboardInterrupt) as error:
+        failure = error
+    if not executed.exists():
+        raise ShipemsError(f"{job.name} could not be started: {failure}")
+    notebook = nbformat.read(executed, as_version=4)
+    # papermill takes some interruptions for the end of the notebook, so ask every cell.
+    cells = [
+        cell
+        for cell in notebook.cells
+        if "papermill-error-cell-tag" not in cell.metadata.get("tags", [])
+    ]
+    stopped = [
+        (n, cell)
+        for n, cell in enumerate(cells, 1)
+        if cell.metadata.papermill.get("status") != "completed"
+    ]
+    if failure or stopped:
+        raise ShipemsError(_failure(job, stopped, failure))
+    nbformat.write(_cleaned(notebook), executed)
+    made = [file for file in (work / "output").rglob("*") if file.is_file()]
+    files = {figures / file.relative_to(work / "output"): file for file in made}
+    folder.publish(files | {folder.path / "notebooks" / f"{job.name}.ipynb": executed})
+
+
+def _failure(job: Job, stopped: list[tuple[int, Any]], error: BaseException | None) -> str:
+    cause = "it was interrupted, or its kernel died"
+    if isinstance(error, papermill.PapermillExecutionError):
+        cause = f"{error.ename}: {error.evalue}"
+    elif isinstance(error, OSError):
+        cause = str(error)
+    place = ""
+    if stopped:
+        number, cell = stopped[0]
+        lines = "\n".join(f"    {line}" for line in cell.source.splitlines()[:4])
+        place = f" in cell {number}:\n{lines}\n"
+    return f"{job.name} stopped{place or '. '}Cause: {cause}\nIts earlier figures are untouched."
+
+
+def _cleaned(notebook: Any) -> Any:
+    """Drop timings, paths and progress bars, so that the same run gives the same file."""
+    notebook.metadata.pop("papermill", None)
+    for cell in notebook.cells:
+        for key in ("papermill", "execution", *([] if cell.metadata.get("tags") else ["tags"])):
+            cell.metadata.pop(key, None)
+        for output in list(cell.get("outputs", [])):
+            if output.get("name") == "stderr":
+                output.text = re.sub(r"\r[^\r\n]*(?=\r|$)", "", output.text).lstrip("\r")
+                if not output.text.strip():
+                    cell.outputs.remove(output)
+    return notebook

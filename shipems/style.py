@@ -1,0 +1,86 @@
+"""One look for every figure. The colours are Okabe and Ito's, safe for colour-blind readers."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from io import BytesIO
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+BLUE, VERMILION, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+ORANGE, SKY, GREY, INK = "#E69F00", "#56B4E9", "#B4B4B4", "#222222"
+METHOD_COLOURS = {"rho": BLUE, "fho": VERMILION, "replay": PINK, "rule": GREEN}
+KIND_COLOURS = {"battery": GREEN, "supercapacitor": PINK}
+WIDTH_IN = 7.2  # a journal's two columns
+
+RC: Any = {
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 110,
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": cycler(color=[INK, GREEN, ORANGE, PINK, SKY, GREY]),
+    "grid.color": "#EBEBEB",
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+}
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def styled(draw: Callable[P, T]) -> Callable[P, T]:
+    """Draw in the project's style, and leave the caller's matplotlib settings alone."""
+
+    @functools.wraps(draw)
+    def in_style(*args: P.args, **kwargs: P.kwargs) -> T:
+        with mpl.rc_context(RC):
+            return draw(*args, **kwargs)
+
+    return in_style
+
+
+class NotebookFigure(Figure):
+    """Unknown to pyplot, so it never piles up or shows twice, yet a notebook can display it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(png := BytesIO(), format="png")
+        return png.getvalue()
+
+
+@styled
+def panels(
+    rows: int = 1, columns: int = 1, height: float = 2.8, **options: Any
+) -> tuple[Figure, Any]:
+    """A full-width figure and its axes. `options` go to `Figure.subplots`."""
+    figure = NotebookFigure(figsize=(WIDTH_IN, height))
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def legend(axes: Axes, columns: int = 6) -> None:
+    """The legend of `axes`, above the whole figure, where it can cover no data."""
+    handles, labels = axes.get_legend_handles_labels()
+    assert axes.figure
+    axes.figure.legend(
+        handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=8
+    )
+
+
+def plain(name: object) -> str:
+    """A name as a label: no mathematics between dollars, and no hiding behind an underscore."""
+    text = str(name).replace("$", r"\$")
+    return f"\u200a{text}" if text.startswith("_") else text
