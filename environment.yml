@@ -29,6 +29,5 @@ dependencies:
   - scipy>=1.15
   - tqdm>=4.67
   - distributed>=2025.1
-  - hypothesis
   - pytest
   - pytest-xdist

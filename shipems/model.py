@@ -93,7 +93,7 @@ class Window:
     def _imbalance(self, soc: cp.Variable) -> Any:
         """Σ |SoC_l - SoC_m| over the pairs of units of one kind."""
         first, second = self._plant.pairs.T
-        if not first.size:
+        if not first.size or not self.case.settings.omega[1]:
             return 0
         above, below = (cp.Variable((self.steps, first.size), bounds=[0, 100]) for _ in range(2))
         self.require(soc[:, first] - soc[:, second] == above - below)

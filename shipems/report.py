@@ -53,7 +53,7 @@ class Report:
         """Record one test of a claim. `shaped`: the outcome follows from how the data was made."""
         row = dict(zip(_EVIDENCE, (number, test, ours, bool(holds), shaped), strict=True))
         self._evidence[number, test] = row
-        mark = " It follows from how we shaped the data." * shaped
+        mark = " This depends on how we shaped the data." * shaped
         outcome = "passed" if holds else "failed"
         say(f"**Claim {number}, test {outcome}:** {test}. Ours: {ours}.{mark}")
 

@@ -62,13 +62,24 @@ class NotebookFigure(Figure):
         return png.getvalue()
 
 
+class StyledAxes(Axes):
+    """Keeps the style for what a notebook adds after `panels` has returned."""
+
+    set_title = styled(Axes.set_title)
+    plot = styled(Axes.plot)
+    text = styled(Axes.text)
+    annotate = styled(Axes.annotate)
+    axhline = styled(Axes.axhline)
+    axvline = styled(Axes.axvline)
+
+
 @styled
 def panels(
     rows: int = 1, columns: int = 1, height: float = 2.8, **options: Any
 ) -> tuple[Figure, Any]:
     """A full-width figure and its axes. `options` go to `Figure.subplots`."""
     figure = NotebookFigure(figsize=(WIDTH_IN, height))
-    return figure, figure.subplots(rows, columns, **options)
+    return figure, figure.subplots(rows, columns, subplot_kw={"axes_class": StyledAxes}, **options)
 
 
 def legend(axes: Axes, columns: int = 6) -> None:

@@ -95,5 +95,5 @@ def search(
         path.append(min([*path[-1:], (*10**exponents, value)], key=lambda row: row[-1]))
         return value
 
-    direct(at, [tuple(np.log10(bounds))] * 3, maxfun=evaluations)
+    direct(at, [tuple(np.log10(bounds))] * 3, maxfun=evaluations, locally_biased=False)
     return pd.DataFrame(path, columns=_PATH)

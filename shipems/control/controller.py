@@ -12,6 +12,7 @@ from shipems.case import Case
 from shipems.control.deadline import Deadline
 from shipems.control.planner import Found, Planned, Planner, Task, likely_cause
 from shipems.errors import CaseError, InfeasibleError
+from shipems.inputs import ROUNDING
 from shipems.model import Extension
 from shipems.plant import Plant
 from shipems.signals import Forecast, Plan, SetPoints, State, checked
@@ -75,8 +76,9 @@ class Controller:
         raise InfeasibleError(likely_cause(self._plant, task, self._extend is not None))
 
     def _surprised(self, task: Task, last: Plan | None, expected: np.ndarray) -> bool:
-        """Has anything happened that the last plan did not count on?"""
-        available, initial = task.forecast.available, self._plant.initial
+        """Is the ship somewhere that the last plan did not mean it to be?"""
+        plant = self._plant
+        available, initial = task.forecast.available, plant.initial
         assert available is not None
         foreseen = expected[np.minimum(np.arange(len(available)) + 1, len(expected) - 1)]
         planned = (
@@ -86,7 +88,8 @@ class Controller:
         )
         measured = task.state.soc, task.state.storage_mw, task.state.generator_mw
         drift = np.abs(np.concatenate(planned) - np.concatenate(measured))
-        return bool((available != foreseen).any() or (drift > 1e-6).any())
+        strayed = np.maximum(plant.soc_min - task.state.soc, task.state.soc - plant.soc_max)
+        return bool((available != foreseen).any() or (np.append(drift, strayed) > ROUNDING).any())
 
     def _measured(self, state: State) -> State:
         units, generators = self._plant.storage_max.shape, self._plant.generator_max.shape

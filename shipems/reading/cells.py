@@ -42,9 +42,7 @@ def _plain(cell: str) -> str:
 
 
 def decimal_mark(sheet: Sheet, columns: Iterable[int], given: str | None) -> str | None:
-    """The mark shown by the first number that reads one way only; None if that stays open."""
-    if given:
-        return given
+    """The mark shown by the first number that reads one way only; else `given`, if any."""
     commas = False
     for column in columns:
         if sheet.columns[column].dtype != object:
@@ -55,7 +53,7 @@ def decimal_mark(sheet: Sheet, columns: Iterable[int], given: str | None) -> str
                 if len(fits) == 1:
                     return fits[0]
                 commas |= "," in cell
-    return None if commas or sheet.delimiter == ";" else "."
+    return given or (None if commas or sheet.delimiter == ";" else ".")
 
 
 def _number(cell: object, mark: str | None) -> tuple[float, bool]:

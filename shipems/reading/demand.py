@@ -67,7 +67,7 @@ def read_demand(
         listed = ", ".join(map(repr, skipped))
         notes.append(f"{sheet.source}: skipped the columns that are no load: {listed}.")
     dt_s = _even_step(sheet, time_columns[-1], time_s, reading, notes)
-    if len(problems) > before:
+    if len(problems) > before or len(power) < len(loads.values["name"]):  # a duplicate name
         return None
     values = np.column_stack([power[name] for name in loads.values["name"]])
     if dt_s is None or (reading.dt_s and not np.isclose(reading.dt_s, dt_s, rtol=1e-9, atol=0)):
@@ -254,6 +254,6 @@ def _resample(
     energy = np.cumsum(samples.to_numpy() * np.diff(edges)[:, None], axis=0)
     grid = dt_s * np.arange(steps + 1)
     totals = np.column_stack([np.interp(grid, edges, np.append(0, each)) for each in energy.T])
-    ragged = "; the data ends within the last step" if grid[-1] > edges[-1] + 1e-9 else ""
-    notes.append(f"{source}: resampled {len(mw)} rows to {steps} steps of {dt_s:g} s{ragged}.")
+    if (short_s := grid[-1] - edges[-1]) > 1e-9:
+        notes.append(f"{source}: the last step's final {short_s:g} s have no data and count as 0.")
     return np.maximum(np.round(np.diff(totals, axis=0) / dt_s, 11), 0.0)

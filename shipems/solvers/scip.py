@@ -13,6 +13,14 @@ from shipems.errors import SolverError
 from shipems.solvers.answer import Answer
 from shipems.solvers.matrices import Matrices, Numbers, Values
 
+# For one window among many: few rounds of cuts, no strong branching, and no second start.
+_HURRIED = {
+    "separating/maxroundsroot": 8,
+    "separating/maxrounds": 0,
+    "branching/pscost/priority": 100_000,
+    "presolving/maxrestarts": 0,
+    "misc/usesymmetry": 0,
+}
 _NO_PLAN = "SCIP stopped ({}) before it found a schedule. Raise node_limit."
 
 
@@ -71,6 +79,7 @@ def branch(
     gap: float,
     nodes: int,
     stop_at: float,
+    hurry: bool,
 ) -> tuple[np.ndarray, float, str] | None:
     """Search from the point `start`. Gives the best point, a bound on the cost, and the status."""
     free = np.flatnonzero(numbers.low < numbers.high)
@@ -100,7 +109,7 @@ def branch(
             solution[variable] = value
         model.addSol(solution)
 
-    model.setParams({"limits/gap": gap, "limits/totalnodes": nodes})
+    model.setParams({"limits/gap": gap, "limits/totalnodes": nodes} | (_HURRIED if hurry else {}))
     if np.isfinite(stop_at):
         model.setParams(
             {"limits/time": max(stop_at - time.perf_counter(), 0), "misc/catchctrlc": False}

@@ -70,9 +70,8 @@ class WarmSolver:
             numbers = self._narrowed(numbers, relaxed, best)
 
         began = time.perf_counter()
-        searched = branch(
-            self.matrices, numbers, best.x if best else None, self.gap, nodes, stop_at
-        )
+        start = best.x if best else None
+        searched = branch(self.matrices, numbers, start, self.gap, nodes, stop_at, self.sliding)
         self._scip_seconds += time.perf_counter() - began
         if searched is None:
             return self._answer(best, relaxed.cost, "highs") if best else None

@@ -1,0 +1,92 @@
+"""Cases that several test files share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import shipems
+
+ROOT = Path(__file__).parents[1]
+CHECKS = ROOT / "data" / "checks"
+
+
+def run(case, method="rho", **options):
+    return shipems.run(case, method, progress=False, **options)
+
+
+def known(name, **settings):
+    return shipems.load_case(CHECKS / name, **settings)
+
+
+def teaching(**changes):
+    return shipems.load_case("teaching").variant(**changes)
+
+
+def event(time_s, device, available, foreseen=True):
+    return {"time_s": time_s, "device": device, "available": available, "foreseen": foreseen}
+
+
+def battery(**changes):
+    row = {"name": "b", "kind": "battery", "max_mw": 4, "ramp_mw_per_s": 1, "energy_mj": 100}
+    return row | {"soc_min": 0.2, "soc_max": 0.8, "soc_initial": 0.2} | changes
+
+
+def one_load(demand, generator=None, **rest):
+    """A continuous 10 MW load and one generator, in steps of 1 s."""
+    unit = {"name": "g", "max_mw": 10, "ramp_mw_per_s": 10} | (generator or {})
+    load = {"name": "motor", "rated_mw": 10, "weight": 1}
+    return shipems.Case([load], [unit], {"time_s": range(len(demand)), "motor": demand}, **rest)
+
+
+def random_case(seed, surprises=False):
+    """Up to 5 loads, 3 generators, 3 stores and 3 zones, for 8 steps."""
+    rng = np.random.default_rng(seed)
+    steps, dt_s = 8, rng.choice([0.5, 1.0, 3.0])
+    zones = [f"z{n}" for n in range(rng.choice([1, 1, 2, 3]))]
+
+    def table(prefix, count, **columns):
+        names = [f"{prefix}{n}" for n in range(count)]
+        drawn = {key: rng.choice(values, count) for key, values in columns.items()}
+        return pd.DataFrame({"name": names, "zone": np.resize(zones, count)} | drawn)
+
+    loads = table(
+        "l", rng.integers(3, 6), rated_mw=[1, 2.5, 4, 7], weight=[0.1, 0.4, 1], steps=[0, 0, 1, 3]
+    )
+    generators = table(
+        "g",
+        rng.integers(1, 4),
+        max_mw=[3, 5, 8],
+        ramp_mw_per_s=[0.5, 1, 20],
+        min_mw=[0, 0, 2],
+        initial_mw=[np.nan, 0, 3],
+    )
+    storage = table(
+        "s",
+        rng.integers(0, 4),
+        kind=["battery", "battery", "supercapacitor"],
+        max_mw=[2, 4],
+        ramp_mw_per_s=[0.5, 1.5, 50],
+        energy_mj=[10, 40],
+        soc_min=[0.1, 0.2],
+        soc_max=[0.8, 0.9],
+        soc_initial=[0.2, 0.5, 0.8],
+    )
+    lines = [
+        {
+            "name": f"c{n}",
+            "from_zone": zones[n - 1],
+            "to_zone": zones[n],
+            "max_mw": rng.choice([1, 4]),
+        }
+        for n in range(len(zones) < 3, len(zones))
+    ]
+    share = rng.uniform(0.2, 1, (steps, len(loads))) * (rng.random((steps, len(loads))) > 0.15)
+    times = pd.Index(dt_s * np.arange(steps), name="time_s")
+    demand = pd.DataFrame((share * loads.rated_mw.to_numpy()).round(2), times, loads.name)
+    devices = [*generators.name, *storage.name, *(line["name"] for line in lines)]
+    events = [
+        event(time_s, rng.choice(devices), rng.choice([0, 0, 0.5, 1]), not surprises)
+        for time_s in rng.choice(times, rng.integers(0, 4), replace=False)
+    ]
+    return shipems.Case(loads, generators, demand, storage, lines, events, name=f"seed {seed}")

@@ -1,0 +1,79 @@
+import json
+
+import pytest
+from helpers import CHECKS, teaching
+
+import shipems
+from shipems.advice import weight_warnings
+from shipems.cli import main
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_new_check_run(tmp_path, capsys):
+    assert main(["new", "mine"]) == main(["check", "mine"]) == main(["run", "mine"]) == 0
+    printed = capsys.readouterr().out
+    for words in ("Demand peaks at 19 MW", "Hotel: 63.0 MJ", "between 21 and 50 s"):
+        assert words in printed
+    assert (tmp_path / "results" / "mine-rho" / "overview.png").read_bytes().startswith(b"\x89PNG")
+    assert 'source = \\".\\"' in (tmp_path / "mine" / "your_ship.ipynb").read_text()
+    assert main(["run", "mine"]) == 0  # over its own earlier result
+    assert main(["new", "mine"]) == 1
+
+
+def test_flags_reach_the_run(tmp_path):
+    flags = ["--horizon", "2", "--solver", "scip", "--gap", "0.01", "--out", "o"]
+    assert main(["run", str(CHECKS / "knapsack"), *flags]) == 0
+    settings = json.loads((tmp_path / "o" / "summary.json").read_text())["settings"]
+    assert (settings["horizon"], settings["gap"]) == (2, 0.01)
+    assert set(shipems.load_result("o").solves.solver) == {"scip"}
+
+
+def test_the_cases_own_folder_is_refused(tmp_path, capsys):
+    before = {file: file.read_bytes() for file in teaching().save("mine").iterdir()}
+    assert main(["run", "mine", "--out", "mine"]) == 1
+    assert "would be lost" in capsys.readouterr().err
+    assert {file: file.read_bytes() for file in before} == before
+
+
+def test_an_error_has_no_traceback(capsys):
+    assert main(["run", "hrl"]) == 1
+    assert capsys.readouterr().err.strip().endswith("Did you mean 'hrrl'?")
+
+
+def test_an_infeasible_window_keeps_the_steps_so_far():
+    teaching(safe_stop=False, horizon=1).save("mine")
+    assert main(["run", "mine", "--out", "o"]) == 1
+    assert shipems.load_result("o").summary["partial"]
+
+
+def test_ctrl_c_keeps_the_steps_so_far_and_the_earlier_result(monkeypatch):
+    assert main(["run", "teaching", "--out", "o"]) == 0
+    step = shipems.Controller.step
+
+    def interrupted(self, state, forecast):
+        if state.time_s == 7:
+            raise KeyboardInterrupt
+        return step(self, state, forecast)
+
+    monkeypatch.setattr(shipems.Controller, "step", interrupted)
+    assert main(["run", "teaching", "--out", "o"]) == 130
+    assert not shipems.load_result("o").summary["partial"]
+    assert len(shipems.load_result("o-partial").soc) == 7
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"omega": (0.0056, 0, 0.001)}, "'Battery' never recharges"),
+        ({"loads": {"weight": {"Hotel": 0.01}}}, "Loads are shed to charge 'Battery'"),
+        ({"storage": {"alpha": {"Supercapacitor": 0.2}}}, "'Battery' is drained to charge"),
+    ],
+)
+def test_check_warns_of_weights_that_misbehave(changes, words, capsys):
+    assert not weight_warnings(teaching())
+    assert main(["check", str(teaching(**changes).save("mine"))]) == 0
+    assert words in capsys.readouterr().err

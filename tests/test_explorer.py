@@ -1,0 +1,76 @@
+"""The explorer in a real JupyterLab. Run with `pytest -m browser`; it needs Chromium on PATH."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import ROOT
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture
+def lab(tmp_path):
+    shutil.copy(ROOT / "notebooks" / "lessons" / "explorer.ipynb", tmp_path)
+    folders = ["JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTERLAB_WORKSPACES_DIR"]
+    options = [
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--LabApp.expose_app_in_browser=True",
+        "--LabApp.news_url=None",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    env = os.environ | dict.fromkeys(folders, str(tmp_path / "jupyter"))
+    with subprocess.Popen(
+        [sys.executable, "-m", "jupyterlab", *options], cwd=tmp_path, env=env
+    ) as server:
+        try:
+            for _ in range(600):
+                if list(tmp_path.glob("jupyter/jpserver-*-open.html")):
+                    break
+                time.sleep(0.1)
+            info = json.loads(next(tmp_path.glob("jupyter/jpserver-*.json")).read_text())
+            yield f"{info['url']}lab/tree/explorer.ipynb?token={info['token']}"
+        finally:
+            server.terminate()
+
+
+def test_moving_a_control_changes_the_result(lab, tmp_path):
+    from playwright.sync_api import expect, sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert chromium, "Install Chromium to run this test."
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": 1300, "height": 2600})
+        page.set_default_timeout(90_000)
+        page.goto(lab)
+        page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+        )
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        verdict, picture = (
+            page.locator(".widget-label", has_text="Operability"),
+            page.locator("img.widget-image"),
+        )
+        expect(verdict).to_contain_text("Shed: Hotel", timeout=90_000)
+        expect(verdict).not_to_contain_text("Propulsion")
+
+        def enter(label, value):
+            before = picture.get_attribute("src")
+            readout = page.locator(".widget-slider", has_text=label).locator(".widget-readout")
+            readout.fill(value)
+            readout.press("Enter")
+            expect(picture).not_to_have_attribute("src", before, timeout=60_000)
+
+        enter("Window (s)", "2")
+        expect(verdict).to_contain_text("Propulsion")
+        enter("Time (s)", "40")
+        page.screenshot(path=tmp_path / "explorer.png")
+        browser.close()

@@ -1,0 +1,104 @@
+"""The files around the code stay in step with it."""
+
+import json
+import re
+import subprocess
+import sys
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from helpers import ROOT
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import shipems
+from shipems import missions
+from shipems.reading.settings import READING_KEYS, SETTING_KEYS
+from shipems.reading.tables import COLUMNS
+
+NOTEBOOKS = sorted(
+    p for p in (ROOT / "notebooks").rglob("*.ipynb") if ".ipynb_checkpoints" not in p.parts
+)
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def versions(lines):
+    wanted = (Requirement(line.replace("dask[distributed]", "distributed")) for line in lines)
+    return {canonicalize_name(each.name): each.specifier for each in wanted}
+
+
+def test_the_conda_environment_matches_pyproject():
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    ours = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["test"]]
+    assert versions(conda) == versions([*ours, "pip", "python" + PROJECT["requires-python"]])
+
+
+def test_every_dependency_is_pinned():
+    pinned = versions((ROOT / "constraints.txt").read_text().splitlines()[1:])
+    extras = [line for lines in PROJECT["optional-dependencies"].values() for line in lines]
+    assert versions([*PROJECT["dependencies"], *extras]).keys() <= pinned.keys()
+
+
+@pytest.mark.parametrize("name", missions.NAMES)
+def test_the_data_is_what_the_generator_writes(name):
+    stored, made = shipems.load_case(name), missions.generate(name)
+    for table in (*COLUMNS, "demand"):
+        pd.testing.assert_frame_equal(getattr(stored, table), getattr(made, table))
+    assert stored.settings == made.settings
+
+
+def test_the_mission_follows_the_papers_description():
+    case = shipems.load_case("hrrl")
+    total, supply = case.demand.sum(axis=1), case.generators.max_mw.sum()
+    assert (case.demand.shape, case.dt_s) == ((1200, 43), 0.5)
+    assert case.loads.weight.iloc[40:].min() > case.loads.weight.iloc[:40].max()
+    assert total.loc[:50].max() < supply < total.loc[320:390].min()
+    assert not np.allclose(case.demand, missions.generate("hrrl", seed=1).demand)
+
+
+def test_the_docs_give_every_column_and_key():
+    page = (ROOT / "docs" / "cases.md").read_text("utf-8")
+    names = [column.name for columns in COLUMNS.values() for column in columns]
+    assert [
+        name for name in (*names, *SETTING_KEYS, *READING_KEYS) if f"`{name}`" not in page
+    ] == []
+
+
+def test_the_readme_gives_the_computed_verdicts():
+    claims, readme = (
+        pd.read_csv(ROOT / "figures" / "claims.csv"),
+        (ROOT / "README.md").read_text("utf-8"),
+    )
+    for verdict, group in claims.groupby("verdict"):
+        assert f"| {verdict} | {', '.join(map(str, group.claim))} |" in readme
+
+
+def test_the_gallery_shows_every_figure():
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    assert [
+        file.name for file in (ROOT / "figures").glob("*.png") if file.name not in gallery
+    ] == []
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_committed_notebooks_are_executed_and_clean(path):
+    text = path.read_text("utf-8")
+    code = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
+    assert all(cell["execution_count"] for cell in code)
+    assert not re.search(
+        r"/(tmp|home|root|Users)/|site-packages|quick = True", re.sub(r"[\w+/=]{200,}", "", text)
+    )
+
+
+def test_the_site_has_every_page_and_no_broken_link(tmp_path):
+    subprocess.run([sys.executable, ROOT / "docs" / "build_site.py", tmp_path], check=True)
+    pages = list(tmp_path.rglob("*.html"))
+    assert len(pages) == len(NOTEBOOKS) + len(list(ROOT.glob("docs/*.md"))) + 1
+    for page in pages:
+        for target in re.findall(
+            r'<(?:a|img) [^>]*?(?:href|src)="([^"#:]+)(?:#[^"]*)?"', page.read_text("utf-8")
+        ):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
