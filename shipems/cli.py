@@ -7,6 +7,7 @@ import io
 import json
 import sys
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from shipems.advice import weight_warnings
@@ -151,6 +152,12 @@ def _save(result: Result, out: Path) -> None:
     print(f"{_summary(result)}\nSaved to {out}; see overview.png.")
 
 
+def _moment(case: Case, time_s: float) -> str:
+    if case.start:
+        return str(datetime.fromisoformat(case.start) + timedelta(seconds=time_s))
+    return f"{time_s:.10g} s"
+
+
 def _summary(result: Result) -> str:
     summary, shed = result.summary, result.shed
     lines = [
@@ -171,7 +178,7 @@ def _summary(result: Result) -> str:
     lines.append(f"Loads shed: {len(shed)} of {len(result.case.loads)}.")
     lines += [
         f"  {name}: {load.energy_not_served_mj:.1f} MJ, for {load.duration_s:.10g} s "
-        f"between {load.from_s:.10g} and {load.to_s:.10g} s"
+        f"between {_moment(result.case, load.from_s)} and {_moment(result.case, load.to_s)}"
         for name, load in shed.head(SHED_SHOWN).iterrows()
     ]
     if len(shed) > SHED_SHOWN:

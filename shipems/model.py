@@ -21,6 +21,7 @@ from shipems.plant import Plant
 
 Inputs = dict[str, np.ndarray]
 Extension = Callable[["Window"], None]
+PARAMETER_BLOCK = 700
 MAX_VARIABLES = 3_000_000
 
 
@@ -37,7 +38,7 @@ class Window:
         """A reusable window takes `inputs` as parameters; any other takes them as constants."""
         self.case, self.steps = plant.case, len(inputs["live"])
         self._plant, self._inputs, self._reusable = plant, inputs, reusable
-        self._parameters: dict[str, cp.Parameter] = {}
+        self._parameters: list[tuple[cp.Parameter, str, slice]] = []
         self._profiles: list[tuple[cp.Parameter, Callable[[np.ndarray], Any]]] = []
         self.variables: dict[str, cp.Variable] = {}
         self._constraints: list[cp.Constraint] = []
@@ -59,9 +60,8 @@ class Window:
         levels = self._each_step(plant.levels)
         stepped = np.nonzero(self._each_step(plant.stepped))
         level = self._variable("level", 0, levels, integer=stepped if stepped[0].size else False)
-        self.demand_mw = self._given("demand_mw")
         self.operability = cp.multiply(1 / levels, level)
-        self.served_mw = cp.multiply(self.demand_mw, self.operability)
+        self.demand_mw, self.served_mw = self._times_given("demand_mw", self.operability)
         f1 = self._given("live") @ (self.operability @ plant.value)
         self._objective += f1
 
@@ -166,14 +166,26 @@ class Window:
         self._profiles.append((cp.Parameter(values.shape, value=values), of_time))
         return self._profiles[-1][0]
 
-    def _given(self, name: str) -> Any:
+    def _given(self, name: str, rows: slice = slice(None)) -> Any:
+        value = self._inputs[name][rows]
         if not self._reusable:
-            return self._inputs[name]
-        if name not in self._parameters:
-            self._parameters[name] = cp.Parameter(
-                self._inputs[name].shape, value=self._inputs[name]
-            )
-        return self._parameters[name]
+            return value
+        self._parameters.append((cp.Parameter(value.shape, value=value), name, rows))
+        return self._parameters[-1][0]
+
+    def _times_given(self, name: str, factor: Any) -> tuple[Any, Any]:
+        """An input, and its elementwise product with `factor`.
+
+        cvxpy compiles such a product in memory that grows as the square of the parameter's size,
+        so the input is given in blocks of steps.
+        """
+        size = max(PARAMETER_BLOCK // factor.shape[1], 1) if self._reusable else self.steps
+        blocks = [slice(start, start + size) for start in range(0, self.steps, size)]
+        given = [self._given(name, rows) for rows in blocks]
+        products = [
+            cp.multiply(part, factor[rows]) for part, rows in zip(given, blocks, strict=True)
+        ]
+        return cp.vstack(given), cp.vstack(products)
 
     def _variable(self, name: str, low: Any, high: Any, integer: Any = False) -> Any:
         self.variables[name] = cp.Variable(high.shape, bounds=[low, high], integer=integer)
@@ -184,7 +196,7 @@ class Window:
 
     def values(self, inputs: Inputs) -> dict[int, np.ndarray]:
         """The value of each parameter, by its id."""
-        values = {parameter.id: inputs[name] for name, parameter in self._parameters.items()}
+        values = {parameter.id: inputs[name][rows] for parameter, name, rows in self._parameters}
         return values | {p.id: np.asarray(f(inputs["time_s"]), float) for p, f in self._profiles}
 
 

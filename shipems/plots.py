@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from shipems.case import Case
 from shipems.errors import CaseError
@@ -56,6 +57,10 @@ def _area(axes: Axes, case: Case, values: pd.Series, **look: Any) -> None:
     heights = np.append(values, values.iloc[-1])
     axes.fill_between(_edges(case, values), heights, step="post", linewidth=0, **look)
     axes.margins(x=0)
+
+
+def _width(case: Case) -> float:
+    return 1.4 if len(case.demand) < 500 else 0.75
 
 
 def _looks(results: tuple[Result, ...]) -> list[dict[str, Any]]:
@@ -193,7 +198,7 @@ def _served(axes: Axes, results: tuple[Result, ...]) -> None:
     case = results[0].case
     _area(axes, case, case.demand.sum(axis=1), color="#D5D5D5", label="Demand")
     for result, look in zip(results, _looks(results), strict=True):
-        _steps(axes, case, result.served_mw.sum(axis=1), linewidth=0.7, **look)
+        _steps(axes, case, result.served_mw.sum(axis=1), linewidth=_width(case), **look)
     lowest = min(result.served_mw.sum(axis=1).min() for result in results)
     axes.set(ylabel="Served load (MW)", ylim=(0.85 * lowest, None))
 
@@ -207,7 +212,7 @@ def served(*results: Result, zoom_s: tuple[float, float] | None = None) -> Figur
     whole.set_title("(a) Whole mission")
     for result, look in zip(results, looks, strict=True):
         unserved = (result.case.demand - result.served_mw).dropna().sum(axis=1)
-        _steps(shed, case, unserved, linewidth=0.9, **look)
+        _steps(shed, case, unserved, linewidth=_width(case), **look)
     shed.sharex(whole)
     shed.set(ylabel="Shed load (MW)", xlabel="Time (s)", title="(b) What is shed")
     if zoom_s:
@@ -253,6 +258,16 @@ def storage(result: Result) -> Figure:
     return figure
 
 
+def _time_axis(axes: Axes) -> None:
+    """Seconds, or hours or days for a long log."""
+    span_s = float(np.ptp(axes.get_xlim()))
+    unit, size = ("days", 86400) if span_s > 4e5 else ("h", 3600) if span_s > 1e4 else ("s", 1)
+    ticks = MaxNLocator(steps=[1, 2, 5, 10]).tick_values(*np.divide(axes.get_xlim(), size))
+    axes.xaxis.set_major_locator(FixedLocator((size * np.asarray(ticks)).tolist()))
+    axes.xaxis.set_major_formatter(lambda seconds, _: f"{seconds / size:g}")
+    axes.set_xlabel(f"Time ({unit})")
+
+
 @styled
 def overview(result: Result) -> Figure:
     """One run at a glance: load, generation and storage."""
@@ -261,7 +276,9 @@ def overview(result: Result) -> Figure:
     load, *rest = axes[:, 0]
     _served(load, (result,))
     output = result.power_mw[case.generators.index].sum(axis=1)
-    _steps(load, case, output, color=ORANGE, linewidth=0.9, label="Generators")
+    _steps(
+        load, case, output, color=INK, linewidth=0.7, linestyle="--", zorder=1.5, label="Generators"
+    )
     load.set(ylabel="Power (MW)", ylim=(0, None))
     load.set_title(f"(a) {plain(case.name)}: operability {result.summary['operability']:.2%}")
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
@@ -272,7 +289,7 @@ def overview(result: Result) -> Figure:
         rest[0].set_title("(b) Storage power")
         rest[1].set_title("(c) State of charge")
         rest[0].legend(*(part[:8] for part in rest[0].get_legend_handles_labels()), **beside)
-    axes[-1, 0].set_xlabel("Time (s)")
+    _time_axis(axes[-1, 0])
     return figure
 
 

@@ -241,14 +241,14 @@ def load_result(folder: str | Path) -> Result:
 
 
 def _read_table(path: Path, columns: dict[str, type], rows: int) -> pd.DataFrame:
-    frame = pd.read_csv(
-        path,
-        float_precision="round_trip",
-        keep_default_na=False,
-        na_values=[""],
-        true_values=["yes"],
-        false_values=["no"],
-    ).rename(columns=unescape)
+    frame = pd.read_csv(path, dtype=object, keep_default_na=False).rename(columns=unescape)
     if len(frame) != rows:
         raise ValueError(f"it has {len(frame)} rows where the summary says {rows}")
-    return frame.astype({"time_s": float}).set_index("time_s")[list(columns)].astype(columns)
+    readers: dict[type, Any] = {
+        float: lambda cell: float(cell or "nan"),
+        bool: "yes".__eq__,
+        str: str,
+    }
+    cells = {name: list(map(readers[kind], frame[name])) for name, kind in columns.items()}
+    index = pd.Index(map(float, frame["time_s"]), name="time_s", dtype=float)
+    return pd.DataFrame(cells, index, pd.Index(columns, dtype=str)).astype(columns)

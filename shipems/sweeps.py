@@ -96,7 +96,8 @@ def sweep(
         )
     measured = pd.DataFrame([dict.fromkeys(COLUMNS, np.nan) | rows[i] for i in range(len(points))])
     measured["error"] = measured.pop("error")
-    return pd.DataFrame(points).join(measured, rsuffix="_result")
+    table = pd.DataFrame(points)
+    return table.join(measured.rename(columns={name: f"{name}_result" for name in table}))
 
 
 def _points(grid: Any) -> list[Row]:

@@ -51,9 +51,8 @@ def test_moving_a_control_changes_the_result(lab, tmp_path):
         page = browser.new_page(viewport={"width": 1300, "height": 2600})
         page.set_default_timeout(90_000)
         page.goto(lab)
-        page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
-        )
+        session = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session"
+        page.wait_for_function(f"{session}?.kernel?.status == 'idle'")
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
         verdict, picture = (
             page.locator(".widget-label", has_text="Operability"),

@@ -31,6 +31,7 @@ def test_the_papers_size_is_proven_in_every_window(name):
     assert rho.summary["objective"] < bound
     assert rho.solves.gap.max() <= 1e-4
     assert rho.steps.followed.all()
+    assert rho.power_mw.pgm1.equals(rho.power_mw.pgm2)  # twins share equally
 
 
 def test_the_same_run_twice_gives_the_same_numbers():

@@ -173,7 +173,7 @@ def test_a_problem_too_large_is_refused_at_once():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_fast_matrices_are_cvxpys_own(seed):
-    problem = shipems.Controller(random_case(seed), horizon=5)._planner.window.problem
+    problem = shipems.Controller(random_case(seed), horizon=5)._planner.opening.window.problem
     matrices, rng = Matrices(problem), np.random.default_rng(seed)
     values = {p.id: rng.uniform(1, 2, p.shape) for p in problem.parameters()}
     numbers = matrices.numbers(values)

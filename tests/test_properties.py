@@ -1,6 +1,7 @@
 """What must hold on any case. Every run also passes the audit, or it raises."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import random_case, run
 
@@ -39,3 +40,19 @@ def test_rho_cannot_see_a_surprise_coming(seed):
     assert np.array_equal(calm.power_mw.iloc[:4], surprised.power_mw.iloc[:4])
     assert np.array_equal(calm.operability.iloc[:4], surprised.operability.iloc[:4])
     assert (surprised.power_mw.g0.iloc[4:] == 0).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_merging_twins_changes_no_optimum(seed):
+    case = random_case(seed).variant(gap=1e-7, tie_break=0, node_limit=100_000)
+
+    def doubled(units):
+        return pd.concat([units, units.rename(index=lambda name: f"{name} twin")])
+
+    kept = case.storage.drop_duplicates("kind")
+    events = case.events[~case.events.device.isin(case.storage.index.difference(kept.index))]
+    case = case.variant(generators=doubled(case.generators), storage=doubled(kept), events=events)
+    optimum = run(case, "fho", solver="scip").summary["objective"]  # this route merges nothing
+    for result in (run(case, "fho"), run(case, horizon=8)):
+        assert result.summary["objective"] == pytest.approx(optimum, rel=2e-6, abs=1e-5)
+        assert result.steps.followed.all()

@@ -84,7 +84,8 @@ def test_any_way_of_saving(load, way):
         },
         {"generators.csv": "Name,Max (kW),Ramp (MW/min),Maker\nDiesel,1250,30,Acme\n"},
         {
-            "storage.csv": "name,kind,max_mw,ramp_mw_per_s,energy_kwh,soc_min,SoC max (%),soc_initial\nBank,Battery,1,0.5,10,20%,80,50 %\n"
+            "storage.csv": "name,kind,max_mw,ramp_mw_per_s,energy_kwh,soc_min,SoC max (%),"
+            "soc_initial\nBank,Battery,1,0.5,10,20%,80,50 %\n"
         },
         {"events.csv": "time (min),device,available,foreseen\n1,DIESEL,50%,FALSE\n"},
         {"loads.csv": None, "Loads.TSV": CLEAN["loads.csv"].replace(",", "\t")},
@@ -118,6 +119,11 @@ def test_another_code_page(load):
     files = {name: text.replace("Café", "Насос") for name, text in CLEAN.items()}
     case = load(files | {"case.toml": 'encoding = "cp1251"'}, lambda text: text.encode("cp1251"))
     assert "Насос" in case.loads.index
+
+
+def test_a_stray_byte_in_utf_8_is_not_taken_for_a_code_page(load):
+    with pytest.raises(shipems.CaseError, match=r"loads\.csv, row 2: not utf-8"):
+        load(encode=lambda text: text.encode().replace(b"Pump,1.5", b"Pump\xe9,1.5"))
 
 
 def test_resampling_keeps_energy(load):

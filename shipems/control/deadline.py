@@ -29,11 +29,12 @@ class Deadline:
     def __init__(self, planner: Planner, seconds: float) -> None:
         if not isinstance(seconds, int | float) or not 0 < seconds < math.inf:
             raise CaseError(f"deadline_s = {seconds!r} must be a number of seconds above 0.")
-        if not isinstance(planner.solver, WarmSolver):
+        if not isinstance(planner.opening.solver, WarmSolver):
             raise CaseError(
                 "deadline_s needs solver='auto' and a linear extension: "
                 "SCIP cannot be interrupted while cvxpy drives it."
             )
+        planner.compile_all()
         self.plant, self.seconds = planner.plant, seconds
         self._physics = Physics(planner.plant)
         self._thread: threading.Thread | None = None

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from shipems.control.dispatch import stoppable
+from shipems.control.twins import Merger, generator_twins, storage_twins
 from shipems.errors import CaseError
 from shipems.inputs import InputMaker
-from shipems.model import Extension, Window, refuse_large, variables_per_step
+from shipems.model import Extension, Inputs, Window, refuse_large, variables_per_step
 from shipems.plant import Limits, Plant
 from shipems.signals import Forecast, Plan, Solve, State
 from shipems.solvers.answer import Answer
@@ -36,7 +38,11 @@ class Task:
 
 
 class Planner:
-    """Plans windows of a fixed length. A `reusable` one compiles once and is then fed numbers."""
+    """Plans windows of a fixed length. A `reusable` one compiles once and is then fed numbers.
+
+    On the fast route it merges twin generators, and twin stores, whenever they are in the same
+    state. An extension may tell twins apart, so with one nothing is merged.
+    """
 
     def __init__(
         self,
@@ -50,36 +56,95 @@ class Planner:
         if solver not in SOLVERS:
             raise CaseError(f"solver = {solver!r} must be 'auto' or 'scip'.")
         refuse_large(f"a window of {steps:,} steps needs", steps * variables_per_step(plant))
-        self.plant, self.steps, self._inputs = plant, steps, InputMaker(plant)
-        settings = plant.case.settings
+        self.plant, self._first = plant, first
+        self._options = steps, solver, extend, reusable
+        mergeable = solver == "auto" and extend is None
+        self._twins = (generator_twins(plant), storage_twins(plant)) if mergeable else None
+        self._compiled: dict[tuple[bool, bool], _Compiled] = {}
+        generators, storage = self._merges(first)
+        self.opening = self._compile(generators, storage)
+        if reusable and self._twins:  # f3 will soon have levelled the stores
+            self._compile(generators, self._twins[1].exist)
+
+    def compile_all(self) -> None:
+        """Compile now whatever a trip could otherwise make a later step compile."""
+        for merges in product(*({False, groups.exist} for groups in self._twins or ())):
+            if merges:
+                self._compile(*merges)
+
+    def plan(
+        self, task: Task, stop_at: float = np.inf, found: Found = lambda _: None
+    ) -> Planned | None:
+        """None if the window is infeasible. `found` gets a plan early if the search goes on."""
+        return self._compile(*self._merges(task)).plan(task, stop_at, found)
+
+    def _merges(self, task: Task) -> tuple[bool, bool]:
+        if not self._twins:
+            return False, False
+        state, limits, (generators, storage) = task.state, task.limits, self._twins
+        return (
+            generators.agree(
+                state.generator_mw,
+                limits.generator_min,
+                limits.generator_max,
+                limits.generator_waived,
+            ),
+            storage.agree(
+                state.soc,
+                state.storage_mw,
+                limits.storage_min,
+                limits.storage_max,
+                limits.storage_waived,
+            ),
+        )
+
+    def _compile(self, generators: bool, storage: bool) -> _Compiled:
+        if (key := (generators, storage)) not in self._compiled:
+            twins = self._twins or (None, None)
+            merger = Merger(
+                self.plant, twins[0] if generators else None, twins[1] if storage else None
+            )
+            self._compiled[key] = _Compiled(merger, self._first, *self._options)
+        return self._compiled[key]
+
+
+class _Compiled:
+    """One window of the model, with the solver that holds it."""
+
+    def __init__(
+        self,
+        merger: Merger,
+        first: Task,
+        steps: int,
+        solver: str,
+        extend: Extension | None,
+        reusable: bool,
+    ) -> None:
+        self._merger, self._steps, self._maker = merger, steps, InputMaker(merger.plant)
+        self._settings = settings = merger.plant.case.settings
         self._nodes = settings.node_limit or (WINDOW_NODES if reusable else MISSION_NODES)
-        inputs = self._inputs(steps, first.state, first.forecast, first.limits, first.protect)
-        self.window = window = Window(plant, inputs, reusable, extend)
-        problem = window.problem
+        self.window = Window(merger.plant, self._inputs(first), reusable, extend)
+        problem, named = self.window.problem, self.window.variables
         self.solver: WarmSolver | ColdScip
         if solver == "auto" and (extend is None or (problem.is_lp() and problem.is_dpp())):
-            named = window.variables
             defined = [v for name, v in named.items() if name.endswith(("_change", "soc_percent"))]
             roles = Roles(named["level"], named["surplus_mw"], defined)
             self.solver = WarmSolver(problem, roles, settings.gap, reusable)
         else:
             self.solver = ColdScip(problem, settings.gap)
 
-    def plan(
-        self,
-        task: Task,
-        stop_at: float = np.inf,
-        found: Found = lambda _: None,
-    ) -> Planned | None:
-        """None if the window is infeasible. `found` gets a plan early if the search goes on."""
-        inputs = self._inputs(self.steps, task.state, task.forecast, task.limits, task.protect)
-        values, spent = self.window.values(inputs), self.solver.seconds
+    def _inputs(self, task: Task) -> Inputs:
+        state, limits = self._merger.state(task.state), self._merger.limits(task.limits)
+        return self._maker(self._steps, state, task.forecast, limits, task.protect)
+
+    def plan(self, task: Task, stop_at: float, found: Found) -> Planned | None:
+        values, spent = self.window.values(self._inputs(task)), self.solver.seconds
 
         def read(answer: Answer) -> Planned:
-            status = "optimal" if answer.gap <= self.plant.case.settings.gap else answer.stopped_by
+            status = "optimal" if answer.gap <= self._settings.gap else answer.stopped_by
             inside = self.solver.seconds - spent
             solve = Solve(np.nan, status, answer.gap, answer.solver, answer.bound, inside)
-            return self._plan(answer, task.forecast.demand_mw), solve
+            return self._merger.split(self._plan(answer, task.forecast.demand_mw)), solve
 
         if isinstance(self.solver, ColdScip):
             answer = self.solver.solve(values, self._nodes)
@@ -88,18 +153,16 @@ class Planner:
         return read(answer) if answer else None
 
     def _plan(self, answer: Answer, demand_mw: np.ndarray) -> Plan:
-        variables, live = self.window.variables, len(demand_mw)
+        plant, variables, live = self._merger.plant, self.window.variables, len(demand_mw)
 
         def rows(name: str) -> np.ndarray:
-            return (
-                answer.values[variables[name].id][:live]
-                if name in variables
-                else np.zeros((live, 0))
-            )
+            if name not in variables:
+                return np.zeros((live, 0))
+            return answer.values[variables[name].id][:live]
 
-        level = np.where(self.plant.stepped, np.rint(rows("level")), rows("level"))
+        level = np.where(plant.stepped, np.rint(rows("level")), rows("level"))
         return Plan(
-            operability=np.where(demand_mw > 0, level / self.plant.levels, 1.0),
+            operability=np.where(demand_mw > 0, level / plant.levels, 1.0),
             generator_mw=rows("generator_mw"),
             storage_mw=rows("discharge_mw") - rows("charge_mw"),
             soc=rows("soc_percent") / 100,

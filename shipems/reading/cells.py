@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Iterable
 from fractions import Fraction
 from numbers import Real
@@ -38,7 +39,8 @@ def report(sheet: Sheet, column: int, faults: list[tuple[int, str]]) -> list[str
 
 
 def _plain(cell: str) -> str:
-    return " ".join(cell.split()).replace("−", "-").replace(" %", "%").removeprefix("'")
+    text = " ".join(unicodedata.normalize("NFKC", cell).split())
+    return text.replace("−", "-").replace(" %", "%").removeprefix("'")
 
 
 def decimal_mark(sheet: Sheet, columns: Iterable[int], given: str | None) -> str | None:

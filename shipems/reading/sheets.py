@@ -85,8 +85,10 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
         tries = ["utf-16"]
     elif raw[:200].count(0) > len(raw[:200]) / 4:
         tries = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
-    else:
-        tries = ["utf-8-sig", encoding or "cp1252"]
+    elif encoding or raw.decode(errors="ignore").isascii():
+        tries = ["utf-8", encoding or "cp1252"]
+    else:  # some of it is UTF-8, so reading it in a code page would garble that
+        tries = ["utf-8"]
     for codec in tries:
         try:
             text = raw.decode(codec)
@@ -98,7 +100,7 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
                 f"{path.name}: not UTF-8, so read as Windows-1252. "
                 'If names look wrong, set encoding in case.toml, such as encoding = "cp1251".'
             )
-        return text.rstrip("\x1a\x00")
+        return text.removeprefix("\ufeff").rstrip("\x1a\x00")
     raise CaseError(
         f"{path.name}, row {line}: not {' or '.join(tries)} text. "
         "Save it as UTF-8, or set encoding in case.toml."

@@ -49,7 +49,7 @@ def unescape(cell: str) -> str:
 
 def fold(name: object) -> str:
     """The form in which two names are compared."""
-    return tidy(name).casefold()
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
 def words(header: str) -> str:

@@ -21,7 +21,7 @@ from jupyter_client.manager import AsyncKernelManager
 from shipems.errors import ShipemsError
 from shipems.folders import digest, replaced_file
 from shipems.reading.locate import HOME, INSTALLED
-from shipems.study.catalogue import NOTEBOOKS, Job, choose, with_parameters
+from shipems.study.catalogue import NOTEBOOKS, Job, choose, defaults, with_parameters
 
 LEDGER = ".shipems-written.json"
 
@@ -100,13 +100,16 @@ def _run(job: Job, scratch: Path, folder: _Folder) -> None:
     work.mkdir()
     if (figures / "evidence").is_dir():
         shutil.copytree(figures / "evidence", scratch / "figures" / "evidence")
+    parameters = job.parameters
+    if not bundled and "output_dir" in defaults(job.source):  # it runs in its own folder
+        parameters = parameters | {"output_dir": str(work / "output")}
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     failure: BaseException | None = None
     try:
         papermill.execute_notebook(
             job.source,
             executed,
-            job.parameters,
+            parameters,
             kernel_name="python3",
             kernel_manager_class=_ThisPython,
             cwd=work if bundled else job.source.parent,
