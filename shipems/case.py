@@ -181,7 +181,8 @@ class Case:
             for table in COLUMNS
             if len(frame := self._tables[table])
         ]
-        return f"<p>{escape(repr(self))}</p>{''.join(parts)}"
+        plain = "tex2jax_ignore mathjax_ignore"  # a name may hold dollar signs
+        return f'<div class="{plain}"><p>{escape(repr(self))}</p>{"".join(parts)}</div>'
 
 
 def _patched(table: str, frame: pd.DataFrame, change: Mapping[str, Any]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import direct
+from scipy.optimize import differential_evolution
 
 from shipems.case import Case
 from shipems.errors import CaseError
@@ -77,14 +77,15 @@ def descend(
 
 def search(
     loss: Callable[[Weights], float],
-    bounds: tuple[float, float] = (1e-4, 1.0),
+    bounds: tuple[float, float] = (1e-3, 1.0),
     *,
-    evaluations: int = 60,
+    evaluations: int = 90,
+    seed: int = 0,
 ) -> pd.DataFrame:
-    """DIRECT on the logarithms of the weights, one row for each evaluation with the best so far.
+    """Differential evolution on the weights' logarithms: the best so far after each evaluation.
 
     It compares values and never takes a slope, so flat stretches and jumps do not stop it. It
-    finishes the round in which it reaches `evaluations`. The last row is its answer.
+    finishes the generation of 15 in which it reaches `evaluations`. The last row is its answer.
     """
     if not 0 < bounds[0] < bounds[1] or evaluations < 1:
         raise CaseError("search needs bounds with 0 < low < high, and 1 evaluation or more.")
@@ -95,5 +96,6 @@ def search(
         path.append(min([*path[-1:], (*10**exponents, value)], key=lambda row: row[-1]))
         return value
 
-    direct(at, [tuple(np.log10(bounds))] * 3, maxfun=evaluations, locally_biased=False)
+    box, generations = [tuple(np.log10(bounds))] * 3, (evaluations - 1) // 15
+    differential_evolution(at, box, popsize=5, maxiter=generations, tol=0, polish=False, rng=seed)
     return pd.DataFrame(path, columns=_PATH)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import logging
 import math
 import threading
@@ -21,6 +22,14 @@ from shipems.solvers.warm import WarmSolver
 log = logging.getLogger("shipems")
 SEARCH_SHARE = 0.6  # of the deadline: SCIP stops here, which leaves time to read its answer
 WAIT_SHARE = 0.8  # and the caller stops waiting here
+
+
+@atexit.register
+def _let_solves_end() -> None:
+    """Python can crash if it exits while a thread is inside a solver."""
+    for thread in threading.enumerate():
+        if thread.name == __name__:
+            thread.join(timeout=2)
 
 
 class Deadline:
@@ -57,7 +66,7 @@ class Deadline:
         if self._thread:  # a solve that overran has the solver until it ends
             self._thread.join(self._left(began, SEARCH_SHARE / 2))
         if not (self._thread and self._thread.is_alive()):
-            self._thread = threading.Thread(target=work, daemon=True)
+            self._thread = threading.Thread(target=work, name=__name__, daemon=True)
             self._thread.start()
             self._thread.join(self._left(began, WAIT_SHARE))
         if found:

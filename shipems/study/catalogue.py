@@ -34,7 +34,7 @@ def _folder(name: str) -> list[Job]:
 
 STUDY = [
     *map(_job, ["01_ship_and_model", "02_weights", "03_hrrl", "04_scenarios"]),
-    replace(_job("04_scenarios"), name="runs/04_scenarios_2", parameters={"scenario": 2}),
+    replace(_job("04_scenarios"), name="04_scenarios_2", parameters={"scenario": 2}),
     *map(_job, ["05_computation", "extensions/uncertainty", "06_summary"]),
 ]
 
@@ -52,7 +52,7 @@ def choose(names: Sequence[str]) -> list[Job]:
         path = Path(name)
         if path.suffix == ".ipynb" and path.is_file() and NOTEBOOKS not in path.resolve().parents:
             found = [Job(path.stem, path.resolve())]
-        elif not (found := (groups | single).get(path.stem.lstrip("0123456789_"), [])):
+        elif not (found := (groups | single).get(path.stem.strip("0123456789_"), [])):
             raise ShipemsError(f"No notebook {name!r}. {suggest(path.stem, groups | single)}")
         chosen += [job for job in found if job not in chosen]
     return sorted(chosen, key=lambda job: job == STUDY[-1])  # the summary reads the others

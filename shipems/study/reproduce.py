@@ -105,6 +105,12 @@ def _run(job: Job, scratch: Path, folder: _Folder) -> None:
         parameters = parameters | {"output_dir": str(work / "output")}
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     failure: BaseException | None = None
+    running: list[Any] = []  # papermill calls a cell complete even if its kernel died in it
+
+    def finished(reply: Any) -> None:
+        if reply and reply["content"]["status"] == "ok":
+            running.pop()
+
     try:
         papermill.execute_notebook(
             job.source,
@@ -116,41 +122,30 @@ def _run(job: Job, scratch: Path, folder: _Folder) -> None:
             progress_bar=False,
             stderr_file=sys.stderr,
             store_widget_state=False,
-            extra_arguments=["--IPKernelApp.log_level=ERROR"],
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+            on_cell_execute=lambda cell, **_: running.append(cell),
+            on_cell_executed=lambda execute_reply, **_: finished(execute_reply),
         )
     except (Exception, KeyboardInterrupt) as error:
         failure = error
-    if not executed.exists():
-        raise ShipemsError(f"{job.name} could not be started: {failure}")
-    notebook = nbformat.read(executed, as_version=4)
-    # papermill takes some interruptions for the end of the notebook, so ask every cell.
-    cells = [
-        cell
-        for cell in notebook.cells
-        if "papermill-error-cell-tag" not in cell.metadata.get("tags", [])
-    ]
-    stopped = [
-        (n, cell)
-        for n, cell in enumerate(cells, 1)
-        if cell.metadata.papermill.get("status") != "completed"
-    ]
-    if failure or stopped:
-        raise ShipemsError(_failure(job, stopped, failure))
-    nbformat.write(_cleaned(notebook), executed)
+    if failure or running:
+        raise ShipemsError(_failure(job, running, failure))
+    nbformat.write(_cleaned(nbformat.read(executed, as_version=4)), executed)
     made = [file for file in (work / "output").rglob("*") if file.is_file()]
     files = {figures / file.relative_to(work / "output"): file for file in made}
     folder.publish(files | {folder.path / "notebooks" / f"{job.name}.ipynb": executed})
 
 
-def _failure(job: Job, stopped: list[tuple[int, Any]], error: BaseException | None) -> str:
+def _failure(job: Job, running: list[Any], error: BaseException | None) -> str:
     cause = "it was interrupted, or its kernel died"
     if isinstance(error, papermill.PapermillExecutionError):
         cause = f"{error.ename}: {error.evalue}"
-    elif isinstance(error, OSError):
+    elif isinstance(error, Exception) and not running:
         cause = str(error)
     place = ""
-    if stopped:
-        number, cell = stopped[0]
+    if running:
+        cell, sources = running[0], [each.source for each in nbformat.read(job.source, 4).cells]
+        number = sources.index(cell.source) + 1 if cell.source in sources else "of parameters"
         lines = "\n".join(f"    {line}" for line in cell.source.splitlines()[:4])
         place = f" in cell {number}:\n{lines}\n"
     return f"{job.name} stopped{place or '. '}Cause: {cause}\nIts earlier figures are untouched."
