@@ -63,10 +63,12 @@ def _ramp(
 
 
 def _loads(result: Result, _: pd.DataFrame) -> Iterator[Excess]:
-    share, steps = result.operability, result.case.loads.steps
-    yield "operability", (share - 0.5).abs() - 0.5
-    yield "load steps", (share * steps - (share * steps).round()).abs()
-    yield "idle load", (1 - share).where(result.case.demand.iloc[: len(share)] == 0, 0.0)
+    demand, steps = result.case.demand.iloc[: len(result.operability)], result.case.loads.steps
+    for rows in _in_parts(len(demand)):
+        share = result.operability.iloc[rows]
+        yield "operability", (share - 0.5).abs() - 0.5
+        yield "load steps", (share * steps - (share * steps).round()).abs()
+        yield "idle load", (1 - share).where(demand.iloc[rows] == 0, 0.0)
 
 
 def _generators(result: Result, available: pd.DataFrame) -> Iterator[Excess]:
@@ -103,10 +105,21 @@ def _network(result: Result, available: pd.DataFrame) -> Iterator[Excess]:
     case, flow = result.case, result.flow_mw
     lines = case.lines
     yield "line limit", flow.abs() - available[lines.index] * lines.max_mw
-    served = result.operability * case.demand.iloc[: len(flow)]
-    into = pd.concat([result.power_mw, -served, flow, -flow], axis=1)
     zones = [*case.generators.zone, *case.storage.zone, *case.loads.zone]
     zones = [*zones, *lines.to_zone, *lines.from_zone] if len(lines) else ["bus"] * len(zones)
-    surplus = into.T.groupby(np.array(zones)).sum(skipna=False).T
-    yield "power balance", -surplus
-    yield "surplus", (surplus.sum(axis=1) - result.steps.surplus_mw).abs().to_frame("ship")
+    for rows in _in_parts(len(flow)):
+        served = result.operability.iloc[rows] * case.demand.iloc[rows]
+        into = pd.concat(
+            [result.power_mw.iloc[rows], -served, flow.iloc[rows], -flow.iloc[rows]], axis=1
+        )
+        surplus = into.T.groupby(np.array(zones)).sum(skipna=False).T
+        yield "power balance", -surplus
+        yield (
+            "surplus",
+            (surplus.sum(axis=1) - result.steps.surplus_mw.iloc[rows]).abs().to_frame("ship"),
+        )
+
+
+def _in_parts(steps: int, size: int = 1000) -> Iterator[slice]:
+    """The loads' tables are the large ones, so their copies are made a part at a time."""
+    return (slice(start, min(start + size, steps)) for start in range(0, steps, size))

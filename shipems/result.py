@@ -61,7 +61,8 @@ class Result:
         index = case.demand.index[: len(plan)]
 
         def table(rows: Any, devices: pd.DataFrame) -> pd.DataFrame:
-            return pd.DataFrame(rows + 0.0, index, devices.index.rename(None))  # + 0.0 clears -0.0
+            # Adding 0.0 makes the table's own copy, and turns -0.0 into 0.0.
+            return pd.DataFrame(rows + 0.0, index, devices.index.rename(None), copy=False)
 
         steps = pd.DataFrame(log.steps, index, list(_STEP_COLUMNS)[:3])
         steps["surplus_mw"] = scoring.surplus_mw(plant, plan)

@@ -16,8 +16,8 @@ _LIBRARIES = ("shipems", "cvxpy", "highspy", "pyscipopt", "numpy", "pandas")
 
 
 def surplus_mw(plant: Plant, plan: Plan) -> np.ndarray:
-    served = plan.operability * plant.case.demand.to_numpy()[: len(plan)]
-    surplus = plan.generator_mw.sum(axis=1) + plan.storage_mw.sum(axis=1) - served.sum(axis=1)
+    served = np.einsum("ti,ti->t", plan.operability, plant.case.demand.to_numpy()[: len(plan)])
+    surplus = plan.generator_mw.sum(axis=1) + plan.storage_mw.sum(axis=1) - served
     return np.where(surplus > 1e-9, surplus, 0.0)
 
 
@@ -25,17 +25,16 @@ def score(plant: Plant, plan: Plan) -> dict[str, Any]:
     """The objective and its terms, without the tie-break or an extension's costs."""
     case = plant.case
     soc, (first, second) = 100 * plan.soc, plant.pairs.T
-    f1 = float((plan.operability * plant.value).sum())
+    f1 = float((plan.operability.sum(axis=0) * plant.value).sum())
     f2 = float(np.abs(plan.storage_mw).sum())
     f3 = float(np.abs(soc[:, first] - soc[:, second]).sum())
     f4 = float(soc[-1] @ plant.alpha)
     surplus = float(surplus_mw(plant, plan).sum())
     omega1, omega2, omega3 = case.settings.omega
     secondary = -omega1 * f2 - omega2 * f3 + omega3 * f4
-    most = float((np.ones_like(plan.operability) * plant.value).sum())
-    unserved = ((1 - plan.operability) * case.demand.to_numpy()[: len(plan)]).sum(
-        axis=0
-    ) * case.dt_s
+    most = float((len(plan) * plant.value).sum())
+    demand = case.demand.to_numpy()[: len(plan)]
+    unserved = np.einsum("ti,ti->i", 1 - plan.operability, demand) * case.dt_s
     return {
         "objective": f1 + secondary - case.settings.surplus_cost * surplus,
         "operability": f1 / most if most else 1.0,

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import known, run
+from helpers import known, one_load, run
 
 import shipems
 
@@ -43,6 +43,15 @@ def test_each_kind_of_violation_is_caught(result, table, time_s, column, value, 
     changed.loc[time_s, column] = value
     broken = shipems.audit(replace(result, **{table: changed}))
     assert ((broken.check == check) & (broken.time_s == time_s)).any()
+
+
+def test_a_long_mission_is_checked_to_its_end():
+    long = run(one_load(np.ones(2001), {"max_mw": 0.5}), "fho")
+    changed = long.operability.copy()
+    changed.iloc[-1] = 1.5
+    broken = shipems.audit(replace(long, operability=changed))
+    assert set(broken.time_s) == {2000}
+    assert {"operability", "power balance"} <= set(broken.check)
 
 
 def test_a_flow_on_a_faulted_line_is_caught(result):

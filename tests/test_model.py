@@ -137,6 +137,14 @@ def test_a_blind_plan_is_shed_by_priority_and_rho_measures_the_present():
     assert run(case, forecast=half).summary["operability"] == 1
 
 
+def test_a_forecast_cannot_change_the_truth():
+    def careless(demand, step, steps):
+        demand[step : step + steps] *= 2
+
+    with pytest.raises(ValueError, match="read-only"):
+        run(teaching(), forecast=careless)
+
+
 def test_noise_is_seeded_and_belongs_to_the_mission():
     truth, forecast = np.ones((50, 3)), forecasts.noisy(0.1, seed=3, hold_steps=5)
     assert np.array_equal(forecast(truth, 0, 50)[12:20], forecast(truth, 12, 8))

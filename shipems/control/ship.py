@@ -25,8 +25,7 @@ class Ship:
             raise CaseError(f"forecast = {forecast!r} must be a function; see shipems.forecasts.")
         self.case, self._forecaster = case, forecast
         self._plant = plant = Plant(case)
-        self._demand = np.array(case.demand, order="C")
-        self._demand.flags.writeable = False
+        self._demand = case.demand.to_numpy()  # read-only, so no forecast can change the truth
         self._physics, self._limits = Physics(plant), plant.mission_limits()
         self._surprises = set(plant.event_steps()[~case.events.foreseen.to_numpy()].tolist())
         self._known = plant.availability(known_at=0)
