@@ -66,8 +66,9 @@ class Result:
 
         steps = pd.DataFrame(log.steps, index, list(_STEP_COLUMNS)[:3])
         steps["surplus_mw"] = scoring.surplus_mw(plant, plan)
-        times = pd.Index([time_s for time_s, _ in log.solves], name="time_s", dtype=float)
-        rows = [tuple(vars(solve).values()) for _, solve in log.solves]
+        solved = log.solves[: len(plan)]  # Ctrl-C can fall between logging a solve and its step
+        times = pd.Index([time_s for time_s, _ in solved], name="time_s", dtype=float)
+        rows = [tuple(vars(solve).values()) for _, solve in solved]
         solves = pd.DataFrame(rows, times, list(_SOLVE_COLUMNS)).astype(_SOLVE_COLUMNS)
         summary = {
             "format_version": FORMAT_VERSION,

@@ -101,6 +101,23 @@ def test_a_low_soc_on_a_dead_ship_is_held():
         assert command.storage_mw == pytest.approx([0])
 
 
+def test_an_interruption_inside_a_step_leaves_no_half_step(monkeypatch):
+    class Tripwire(float):
+        __array_ufunc__ = None
+        calls = 0
+
+        def __gt__(self, _):
+            Tripwire.calls += 1
+            if Tripwire.calls == 4:
+                raise KeyboardInterrupt
+            return True
+
+    monkeypatch.setattr("shipems.control.ship.FOLLOWED", Tripwire())
+    with pytest.raises(KeyboardInterrupt) as caught:
+        run(teaching())
+    assert len(caught.value.partial.solves) == len(caught.value.partial.soc) == 3
+
+
 def test_the_ship_holds_any_controller_to_its_limits():
     ship = shipems.Ship(one_load([8, 8], {"ramp_mw_per_s": 1, "initial_mw": 2}))
     ship.apply(shipems.SetPoints(operability=[1], generator_mw=[8]))
