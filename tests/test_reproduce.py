@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import nbformat
 import pandas as pd
@@ -116,7 +117,8 @@ def test_a_failed_notebook_names_its_cell_and_leaves_the_figures(notebook, tmp_p
 def test_ctrl_c_names_the_cell_and_leaves_the_figures(notebook, tmp_path):
     then = f"open({str(tmp_path / 'started')!r}, 'w'); time.sleep(100)"
     command = [sys.executable, "-m", "shipems", *notebook, "-p", "then", then]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         while process.poll() is None and not (tmp_path / "started").exists():
             time.sleep(0.1)
         process.send_signal(signal.SIGINT)
