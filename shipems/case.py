@@ -152,8 +152,7 @@ class Case:
         with written_whole(Path(folder)) as staging:
             for table, frame in self._tables.items():
                 if len(frame):
-                    blank = [c for c in frame if (frame[c].isna() | frame[c].isin([""])).all()]
-                    write_csv(frame.drop(columns=blank), staging / f"{table}.csv")
+                    write_csv(filled_columns(frame), staging / f"{table}.csv")
             keys = asdict(self.settings) | {"start": self.start}
             if len(self.demand) == 1:
                 keys["dt_s"] = self.dt_s
@@ -183,6 +182,11 @@ class Case:
         ]
         plain = "tex2jax_ignore mathjax_ignore"  # a name may hold dollar signs
         return f'<div class="{plain}"><p>{escape(repr(self))}</p>{"".join(parts)}</div>'
+
+
+def filled_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table without the optional columns that no row fills."""
+    return frame.loc[:, ~(frame.isna() | frame.isin([""])).all()]
 
 
 def _patched(table: str, frame: pd.DataFrame, change: Mapping[str, Any]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from shipems.advice import weight_warnings
-from shipems.case import Case, load_case
+from shipems.case import Case, filled_columns, load_case
 from shipems.control.planner import SOLVERS
 from shipems.errors import Interrupted, ShipemsError
 from shipems.folders import check_replaceable, written_whole
@@ -114,7 +114,7 @@ def _check(options: argparse.Namespace) -> None:
     print(case)
     for title in ("loads", "generators", "storage", "lines", "events"):
         if len(table := loads if title == "loads" else getattr(case, title)):
-            table = table.loc[:, ~(table.isna() | table.isin([""])).all()].rename_axis(None)
+            table = filled_columns(table).rename_axis(None)
             text = table.to_string(na_rep="", float_format="{:.6g}".format, max_rows=60)
             print(f"\n{title}\n{text}")
     start = f", from {case.start}" if case.start else ""

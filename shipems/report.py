@@ -85,7 +85,7 @@ def read_evidence(folder: str | Path, **parameters: Any) -> tuple[pd.DataFrame, 
     Evidence counts only if it comes from today's data, with these `parameters` and all others at
     their defaults.
     """
-    tests, left_out = [], {}
+    tests, left_out, today = [], {}, data_stamp()
     for job in STUDY[1:-1]:
         name, own = Path(job.name).name, defaults(job.source)
         wanted = own | {key: parameters[key] for key in parameters.keys() & own} | job.parameters
@@ -95,7 +95,7 @@ def read_evidence(folder: str | Path, **parameters: Any) -> tuple[pd.DataFrame, 
             continue
         record = json.loads(file.read_text(encoding="utf-8"))
         other = [key for key in wanted if record["parameters"].get(key) != wanted[key]]
-        if record["data"] != data_stamp():
+        if record["data"] != today:
             left_out[name] = "it was run on other data, or by another version"
         elif other:
             left_out[name] = f"it was run with {other[0]} = {record['parameters'].get(other[0])!r}"

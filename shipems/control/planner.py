@@ -68,8 +68,8 @@ class Planner:
 
     def compile_all(self) -> None:
         """Compile now whatever a trip could otherwise make a later step compile."""
-        for merges in product(*({False, groups.exist} for groups in self._twins or ())):
-            if merges:
+        if self._twins:
+            for merges in product(*({False, groups.exist} for groups in self._twins)):
                 self._compile(*merges)
 
     def plan(

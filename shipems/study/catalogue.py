@@ -39,20 +39,24 @@ STUDY = [
 ]
 
 
+def _short_name(notebook: Path) -> str:
+    return notebook.stem.strip("0123456789_")
+
+
 def choose(names: Sequence[str]) -> list[Job]:
     """A notebook answers to its name with or without its number; a folder to its own name."""
     groups = {"study": STUDY, "extensions": _folder("extensions"), "lessons": _folder("lessons")}
     others = map(_job, ["00_start", "benchmark", "your_ship"])
     single: dict[str, list[Job]] = {}
     for job in [*STUDY, *groups["extensions"], *groups["lessons"], *others]:
-        if job not in single.setdefault(job.source.stem.lstrip("0123456789_"), []):
-            single[job.source.stem.lstrip("0123456789_")].append(job)
+        if job not in single.setdefault(_short_name(job.source), []):
+            single[_short_name(job.source)].append(job)
     chosen: list[Job] = []
     for name in names or ["study"]:
         path = Path(name)
         if path.suffix == ".ipynb" and path.is_file() and NOTEBOOKS not in path.resolve().parents:
             found = [Job(path.stem, path.resolve())]
-        elif not (found := (groups | single).get(path.stem.strip("0123456789_"), [])):
+        elif not (found := (groups | single).get(_short_name(path), [])):
             raise ShipemsError(f"No notebook {name!r}. {suggest(path.stem, groups | single)}")
         chosen += [job for job in found if job not in chosen]
     return sorted(chosen, key=lambda job: job == STUDY[-1])  # the summary reads the others
