@@ -8,15 +8,15 @@ The names below and the modules `forecasts`, `missions`, `plots`, `diagrams`, `r
 and `tuning` are the public interface; everything else may change.
 """
 
-from shipems.auditing import audit
-from shipems.case import Case, load_case
 from shipems.control.controller import Controller
-from shipems.control.ship import Ship
 from shipems.errors import AuditError, CaseError, InfeasibleError, ShipemsError, SolverError
-from shipems.result import Result, compare, load_result
-from shipems.runner import run
-from shipems.signals import Forecast, SetPoints, State
-from shipems.sweeps import sweep
+from shipems.results.audit import audit
+from shipems.results.result import Result, compare, load_result
+from shipems.runs.runner import run
+from shipems.runs.ship import Ship
+from shipems.runs.sweeps import sweep
+from shipems.ship.case import Case, load_case
+from shipems.ship.signals import Forecast, SetPoints, State
 
 __all__ = [
     "AuditError",

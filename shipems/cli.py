@@ -10,14 +10,15 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from shipems.advice import weight_warnings
-from shipems.case import Case, filled_columns, load_case
 from shipems.control.planner import SOLVERS
 from shipems.errors import Interrupted, ShipemsError
-from shipems.folders import check_replaceable, written_whole
-from shipems.result import Result, saved_files
-from shipems.runner import METHODS, run
-from shipems.scoring import versions
+from shipems.files.writing import check_replaceable, written_whole
+from shipems.model.advice import weight_warnings
+from shipems.results.result import Result
+from shipems.results.scoring import versions
+from shipems.results.store import saved_files
+from shipems.runs.runner import METHODS, run
+from shipems.ship.case import Case, filled_columns, load_case
 from shipems.study.catalogue import NOTEBOOKS
 
 SHED_SHOWN = 8

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Polygon
 
-from shipems.case import Case
 from shipems.errors import CaseError
-from shipems.result import Result
-from shipems.style import BLUE, GREY, INK, VERMILION, panels, plain, styled
+from shipems.plots.style import BLUE, GREY, INK, VERMILION, panels, plain, styled
+from shipems.results.result import Result
+from shipems.ship.case import Case
 
 __all__ = ["ems", "ship"]
 _FILL = {

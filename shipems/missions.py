@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shipems.case import Case, load_case
 from shipems.errors import CaseError, ShipemsError, suggest
+from shipems.ship.case import Case, load_case
 
 DT_S = 0.5
 VITAL, SEMI, MINOR, MISSION = 1.0, 0.5, 0.1, 3.0

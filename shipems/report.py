@@ -11,12 +11,12 @@ import pandas as pd
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
-from shipems.folders import replaced_file, write_csv
-from shipems.reading.locate import HOME
-from shipems.scoring import versions
+from shipems.files.locate import HOME
+from shipems.files.writing import replaced_file, write_csv
+from shipems.plots.style import styled
+from shipems.results.scoring import versions
 from shipems.study.catalogue import STUDY, defaults
 from shipems.study.fresh import measure
-from shipems.style import styled
 
 __all__ = ["Report", "measure", "read_evidence", "say"]
 _FORMATS: dict[str, Any] = {"png": {"dpi": 200}, "pdf": {"metadata": {"CreationDate": None}}}

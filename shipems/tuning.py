@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import differential_evolution
 
-from shipems.case import Case
 from shipems.errors import CaseError
-from shipems.runner import run
+from shipems.runs.runner import run
+from shipems.ship.case import Case
 
 __all__ = ["Loss", "descend", "search"]
 Weights = Sequence[float] | np.ndarray

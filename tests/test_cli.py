@@ -4,8 +4,8 @@ import pytest
 from helpers import CHECKS, teaching
 
 import shipems
-from shipems.advice import weight_warnings
 from shipems.cli import main
+from shipems.model.advice import weight_warnings
 
 
 @pytest.fixture(autouse=True)

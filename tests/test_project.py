@@ -16,8 +16,8 @@ from packaging.utils import canonicalize_name
 
 import shipems
 from shipems import missions
-from shipems.reading.settings import READING_KEYS, SETTING_KEYS
-from shipems.reading.tables import COLUMNS
+from shipems.files.settings import READING_KEYS, SETTING_KEYS
+from shipems.ship.case import SCHEMAS
 
 NOTEBOOKS = sorted(
     p for p in (ROOT / "notebooks").rglob("*.ipynb") if ".ipynb_checkpoints" not in p.parts
@@ -45,7 +45,7 @@ def test_every_dependency_is_pinned():
 @pytest.mark.parametrize("name", missions.NAMES)
 def test_the_data_is_what_the_generator_writes(name):
     stored, made = shipems.load_case(name), missions.generate(name)
-    for table in (*COLUMNS, "demand"):
+    for table in (*SCHEMAS, "demand"):
         pd.testing.assert_frame_equal(getattr(stored, table), getattr(made, table))
     assert stored.settings == made.settings
 
@@ -61,7 +61,7 @@ def test_the_mission_follows_the_papers_description():
 
 def test_the_docs_give_every_column_and_key():
     page = (ROOT / "docs" / "cases.md").read_text("utf-8")
-    names = [column.name for columns in COLUMNS.values() for column in columns]
+    names = [column.name for schema in SCHEMAS.values() for column in schema.columns]
     assert [
         name for name in (*names, *SETTING_KEYS, *READING_KEYS) if f"`{name}`" not in page
     ] == []

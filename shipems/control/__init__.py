@@ -1,1 +1,1 @@
-"""The closed loop: the controllers on one side, the simulated ship on the other."""
+"""Controllers: a state and a forecast go in, set-points come out."""

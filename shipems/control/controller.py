@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from shipems.case import Case
 from shipems.control.deadline import Deadline
 from shipems.control.planner import Found, Planned, Planner, Task, likely_cause
 from shipems.errors import CaseError, InfeasibleError
-from shipems.inputs import ROUNDING
-from shipems.model import Extension
-from shipems.plant import Plant
-from shipems.signals import Forecast, Plan, SetPoints, State, checked
+from shipems.model.inputs import ROUNDING
+from shipems.model.window import Extension
+from shipems.ship.case import Case
+from shipems.ship.plant import Plant
+from shipems.ship.signals import Forecast, Plan, SetPoints, State, checked
 
 
 class Controller:

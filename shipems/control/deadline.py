@@ -11,12 +11,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shipems.control.dispatch import SLACK_MW, stoppable
-from shipems.control.physics import Physics
 from shipems.control.planner import Found, Planned, Planner, Task
 from shipems.control.rule import by_priority
 from shipems.errors import CaseError, InfeasibleError
-from shipems.signals import Plan, Solve
+from shipems.ship.dispatch import SLACK_MW, stoppable
+from shipems.ship.physics import Physics
+from shipems.ship.signals import Plan, Solve
 from shipems.solvers.warm import WarmSolver
 
 log = logging.getLogger("shipems")

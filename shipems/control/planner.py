@@ -8,13 +8,13 @@ from itertools import product
 
 import numpy as np
 
-from shipems.control.dispatch import stoppable
 from shipems.control.twins import Merger, generator_twins, storage_twins
 from shipems.errors import CaseError
-from shipems.inputs import InputMaker
-from shipems.model import Extension, Inputs, Window, refuse_large, variables_per_step
-from shipems.plant import Limits, Plant
-from shipems.signals import Forecast, Plan, Solve, State
+from shipems.model.inputs import InputMaker
+from shipems.model.window import Extension, Inputs, Window, refuse_large, variables_per_step
+from shipems.ship.dispatch import stoppable
+from shipems.ship.plant import Limits, Plant
+from shipems.ship.signals import Forecast, Plan, Solve, State
 from shipems.solvers.answer import Answer
 from shipems.solvers.scip import ColdScip
 from shipems.solvers.warm import Roles, WarmSolver

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from shipems.control.dispatch import Grid, generator_reach, stoppable, storage_ramp, storage_room
-from shipems.plant import Limits, Plant
-from shipems.signals import Plan, State
+from shipems.ship.dispatch import Grid, generator_reach, stoppable, storage_ramp, storage_room
+from shipems.ship.plant import Limits, Plant
+from shipems.ship.signals import Plan, State
 
 
 def by_priority(plant: Plant, state: State, demand_mw: np.ndarray, limits: Limits) -> Plan:

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from shipems.plant import Limits, Plant
-from shipems.signals import Plan, State
+from shipems.ship.plant import Limits, Plant
+from shipems.ship.signals import Plan, State
 
 ALIKE = 1e-9
 

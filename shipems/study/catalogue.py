@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from shipems.errors import ShipemsError, suggest
-from shipems.reading.locate import HOME
+from shipems.files.locate import HOME
 
 NOTEBOOKS = HOME / "notebooks"
 

@@ -19,8 +19,8 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from shipems.errors import ShipemsError
-from shipems.folders import digest, replaced_file
-from shipems.reading.locate import HOME, INSTALLED
+from shipems.files.locate import HOME, INSTALLED
+from shipems.files.writing import digest, replaced_file
 from shipems.study.catalogue import NOTEBOOKS, Job, choose, defaults, with_parameters
 
 LEDGER = ".shipems-written.json"

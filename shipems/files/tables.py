@@ -1,0 +1,218 @@
+"""A table of devices or events, read and checked against the columns declared for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shipems.errors import CaseError, nearest, suggest
+from shipems.files import cells
+from shipems.files.settings import Reading
+from shipems.files.sheets import Sheet, is_empty
+from shipems.files.units import (
+    PLAIN,
+    POWER,
+    RAMP,
+    SHARE,
+    TIME,
+    fold,
+    tidy,
+    unescape,
+    words,
+)
+
+MAX_ROWS = 10_000
+MAX_VALUE = 1e9
+REQUIRED = object()
+
+Rule = tuple[Callable[[Any], Any], str]
+POSITIVE: Rule = (lambda v: v > 0, "must be above 0")
+NOT_NEGATIVE: Rule = (lambda v: v >= 0, "must be 0 or more")
+NOT_POSITIVE: Rule = (lambda v: v <= 0, "must be 0 or less: it is the charging limit")
+WHOLE: Rule = (lambda v: (v >= 0) & (v % 1 == 0), "must be a whole number, 0 or more")
+FRACTION: Rule = (lambda v: (v >= 0) & (v <= 1), "must be from 0 to 1, or a percentage like 80%")
+YES_NO = dict.fromkeys(["yes", "y", "true", "1"], True) | dict.fromkeys(
+    ["no", "n", "false", "0"], False
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column has `units` if it is numeric, `choices` if it is a word, and else it is a name."""
+
+    name: str
+    default: Any = REQUIRED
+    units: dict[str, Fraction] | None = None
+    rule: Rule | None = None
+    choices: dict[str, Any] | None = None
+
+    @property
+    def stem(self) -> str:
+        dimensional = self.units and "" not in self.units
+        return self.name.split("_")[0] if dimensional else words(self.name)
+
+    def unit_in(self, header: str) -> Fraction | None:
+        """The header's unit, or None if the header is not this column's."""
+        text = words(header)
+        if not f"{text} ".startswith(f"{self.stem} "):
+            return None
+        unit = text.removeprefix(self.stem).strip()
+        if self.units is TIME and unit in ("", "stamp"):
+            return Fraction(1)
+        return (self.units or PLAIN).get(unit)
+
+
+NAME, ZONE = Column("name"), Column("zone", "")
+MAX_MW = Column("max_mw", units=POWER, rule=NOT_NEGATIVE)
+RAMP_MW = Column("ramp_mw_per_s", units=RAMP, rule=POSITIVE)
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A table's columns. In each pair of `ordered`, the first may not be above the second."""
+
+    columns: list[Column]
+    ordered: tuple[tuple[str, str], ...] = ()
+    may_be_empty: bool = True
+
+    def knows(self, header: str) -> bool:
+        return any(column.unit_in(header) for column in self.columns)
+
+
+@dataclass
+class Table:
+    """A table as far as it could be read: a column that could not is absent from `values`."""
+
+    sheet: Sheet
+    position: dict[str, int]
+    values: dict[str, Any]
+
+    def place(self, row: int, column: str) -> str:
+        if column in self.position:
+            return self.sheet.place(row, self.position[column])
+        return f"{self.sheet.source}, row {self.sheet.rows[row]}"
+
+    def frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame(self.values)
+        return frame.set_index("name") if "name" in frame else frame
+
+
+def read_table(
+    schema: Schema, sheet: Sheet, reading: Reading, problems: list[str], notes: list[str]
+) -> Table:
+    if len(sheet.rows) > MAX_ROWS:
+        raise CaseError(f"{sheet.source}: has {len(sheet.rows):,} rows; the limit is {MAX_ROWS:,}.")
+    if not sheet.rows and not schema.may_be_empty:
+        problems.append(f"{sheet.source}: has no rows; a case needs at least one.")
+    read = Table(sheet, _locate(schema, sheet, problems, notes), {})
+    numeric = [read.position[c.name] for c in schema.columns if c.units and c.name in read.position]
+    mark = cells.decimal_mark(sheet, numeric, reading.decimal)
+    for column in schema.columns:
+        try:
+            if not sheet.rows:
+                kind = float if column.units else bool if column.choices is YES_NO else str
+                read.values[column.name] = np.array([], dtype=kind)
+            elif column.name not in read.position:
+                if column.default is not REQUIRED:
+                    read.values[column.name] = np.full(len(sheet.rows), column.default)
+            elif column.units:
+                at = read.position[column.name]
+                read.values[column.name] = _numeric(column, sheet, at, mark, reading)
+            else:
+                read.values[column.name] = _text(column, sheet, read.position[column.name])
+        except CaseError as error:
+            problems.extend(error.problems)
+    for low, high in schema.ordered:
+        if low in read.values and high in read.values:
+            blamed = high if high == "soc_initial" else low
+            problems.extend(
+                f"{read.place(row, blamed)}: {low} ({read.values[low][row]:g}) "
+                f"is above {high} ({read.values[high][row]:g})."
+                for row in np.flatnonzero(read.values[low] > read.values[high]).tolist()
+            )
+    return read
+
+
+def _locate(schema: Schema, sheet: Sheet, problems: list[str], notes: list[str]) -> dict[str, int]:
+    position: dict[str, int] = {}
+    unknown = []
+    for at, header in enumerate(sheet.header):
+        column = next((c for c in schema.columns if c.unit_in(header)), None)
+        if column is None:
+            if not all(map(is_empty, sheet.columns[at])):
+                unknown.append(header)
+        elif position.setdefault(column.name, at) != at:
+            first = sheet.header[position[column.name]]
+            problems.append(f"{sheet.source}: {first!r} and {header!r} both give {column.name}.")
+    absent = {c.name: c for c in schema.columns if c.name not in position}
+    for header in unknown:
+        by_stem = (name for name, c in absent.items() if words(header).startswith(c.stem))
+        if meant := next(by_stem, None) or nearest(header, absent, cutoff=0.75):
+            problems.append(
+                f"{sheet.source}, column {header!r}: unknown column or unit. "
+                f"Did you mean {absent.pop(meant).name!r}?"
+            )
+        else:
+            notes.append(f"{sheet.source}: column {header!r} is not used and was skipped.")
+    problems.extend(
+        f"{sheet.source}: column {name!r} is missing."
+        for name, column in absent.items()
+        if column.default is REQUIRED and sheet.rows
+    )
+    return position
+
+
+def _numeric(
+    column: Column, sheet: Sheet, at: int, mark: str | None, reading: Reading
+) -> np.ndarray:
+    if column.units is TIME and (form := cells.time_form(sheet.columns[at])) in ("date", "clock"):
+        return _event_times(sheet, at, form, reading)
+    unit = column.unit_in(sheet.header[at]) or Fraction(1)
+    required = column.default is REQUIRED
+    values = cells.numbers(sheet, at, mark, unit, required=required, percent=column.units is SHARE)
+    faults: list[tuple[int, str]] = []
+    sane: Rule = (lambda v: np.abs(v) <= MAX_VALUE, f"is beyond the limit of {MAX_VALUE:g}")
+    for holds, complaint in [column.rule, sane] if column.rule else []:
+        bad = np.flatnonzero(~holds(values) & ~np.isnan(values)).tolist()
+        faults += [(row, f"{sheet.columns[at][row]} {complaint}.") for row in bad]
+    if faults:
+        raise CaseError(*cells.report(sheet, at, faults))
+    if not required:
+        values = np.where(np.isnan(values), column.default, values)
+    return values.astype(int) if column.rule is WHOLE else values
+
+
+def _event_times(sheet: Sheet, at: int, form: str | None, reading: Reading) -> np.ndarray:
+    start = pd.Timestamp(reading.start).tz_localize(None) if reading.start else None
+    if form == "clock":
+        offset = (start - start.normalize()).total_seconds() if start else 0.0
+        return cells.clock_seconds(sheet, at) - offset
+    if start is None:
+        raise CaseError(f"{sheet.place(0, at)}: a timestamp, but the demand has none. Use seconds.")
+    return (cells.timestamps(sheet, at, reading.date_order) - start).total_seconds().to_numpy()
+
+
+def _text(column: Column, sheet: Sheet, at: int) -> list[Any]:
+    values, faults = [], []
+    for row, cell in enumerate(sheet.columns[at]):
+        whole = isinstance(cell, float) and cell.is_integer()
+        text = "" if is_empty(cell) else tidy(int(cell) if whole else cell)
+        text = unescape(text) if sheet.delimiter else text
+        if not text and column.default is REQUIRED:
+            faults.append((row, "the cell is empty."))
+        elif text in ("#REF!", "#N/A", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!"):
+            faults.append((row, f"{text!r} is a spreadsheet error. Mend its formula."))
+        elif text and column.choices and fold(text) not in column.choices:
+            faults.append((row, f"unknown {column.name} {text!r}. {suggest(text, column.choices)}"))
+        elif text:
+            values.append(column.choices[fold(text)] if column.choices else text)
+        else:
+            values.append(column.default)
+    if faults:
+        raise CaseError(*cells.report(sheet, at, faults))
+    return values

@@ -1,0 +1,1 @@
+"""The MILP and its weights. `paper.py` holds the paper's equations."""

@@ -1,0 +1,124 @@
+"""What happened in a run, as labelled tables that display, save and load."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from shipems.errors import CaseError
+from shipems.results import store
+from shipems.ship.case import Case
+from shipems.ship.plant import Plant
+from shipems.ship.signals import State
+
+_HEADLINE = [
+    "operability",
+    "objective",
+    "energy_not_served_mj",
+    "surplus_mj",
+    "solve_seconds",
+    "max_gap",
+]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """Tables indexed by `time_s`, and a `summary`. docs/results.md describes each."""
+
+    case: Case
+    summary: dict[str, Any]
+    operability: pd.DataFrame
+    power_mw: pd.DataFrame
+    soc: pd.DataFrame
+    flow_mw: pd.DataFrame
+    steps: pd.DataFrame
+    solves: pd.DataFrame
+
+    @property
+    def method(self) -> str:
+        return str(self.summary["method"])
+
+    @property
+    def label(self) -> str:
+        """The method as tables and legends name it."""
+        name = self.method.upper() if self.method in ("rho", "fho") else self.method
+        return name + " (partial)" * self.summary["partial"]
+
+    @property
+    def served_mw(self) -> pd.DataFrame:
+        """The power that each load received."""
+        return self.operability * self.case.demand.iloc[: len(self.operability)].to_numpy()
+
+    @property
+    def shed(self) -> pd.DataFrame:
+        """The loads that were shed, when and by how much, the largest loss of energy first."""
+        short = self.operability < 1 - 1e-6
+        table = pd.DataFrame(
+            {
+                "weight": self.case.loads.weight,
+                "operability": self.operability.mean(),
+                "energy_not_served_mj": pd.Series(self.summary["energy_not_served_by_load_mj"]),
+                "from_s": short.idxmax(),
+                "to_s": short[::-1].idxmax() + self.case.dt_s,
+                "duration_s": short.sum() * self.case.dt_s,
+            }
+        )
+        return table.loc[short.any()].sort_values("energy_not_served_mj", ascending=False)
+
+    def state_at(self, step: int) -> State:
+        """The ship as it was at the start of a step, to plan again from there."""
+        if not 0 <= step < len(self.soc):
+            raise CaseError(f"step = {step} must be from 0 to {len(self.soc) - 1}.")
+        if step == 0:
+            return Plant(self.case).initial
+        power = self.power_mw.iloc[step - 1]
+        powers = (
+            power[units.index].to_numpy() for units in (self.case.storage, self.case.generators)
+        )
+        return State(
+            float(self.soc.index[step]), self.soc.iloc[step - 1].to_numpy().clip(0, 1), *powers
+        )
+
+    def save(self, folder: str | Path, extra_files: Mapping[str, bytes] | None = None) -> Path:
+        """Write the result and its case, whole or not at all.
+
+        The folder must be new, empty, or hold nothing but an unchanged earlier result.
+        """
+        tables = {name: getattr(self, name) for name in store.table_columns(self.case)}
+        store.write(Path(folder), self.case, self.summary, tables, extra_files or {})
+        return Path(folder)
+
+    def __repr__(self) -> str:
+        return (
+            f"Result({self.case.name!r}, {self.label}: {self.summary['steps']} steps, "
+            f"operability {self.summary['operability']:.4%})"
+        )
+
+    def _repr_html_(self) -> str:
+        return compare(self).drop(columns="delta_f1_percent").to_html(na_rep="")
+
+
+def compare(*results: Result, **named: Result) -> pd.DataFrame:
+    """One row per result. `delta_f1_percent` is the loss of f1 against the first."""
+    labelled = [(result.label, result) for result in results] + list(named.items())
+    if not labelled:
+        raise CaseError("compare needs at least one result.")
+    table = pd.DataFrame(
+        [[result.summary[key] for key in _HEADLINE] for _, result in labelled],
+        [label for label, _ in labelled],
+        _HEADLINE,
+        dtype=float,
+    )
+    f1 = pd.Series([result.summary["f1"] for _, result in labelled], table.index)
+    table.insert(1, "delta_f1_percent", (100 * (f1.iloc[0] - f1) / f1.iloc[0]).to_numpy())
+    return table
+
+
+def load_result(folder: str | Path) -> Result:
+    """Read a folder written by `Result.save` or by `shipems run`."""
+    case, summary, tables = store.read(Path(folder))
+    return Result(case, summary, **tables)

@@ -1,0 +1,1 @@
+"""The simulated ship, the closed loop and sweeps."""

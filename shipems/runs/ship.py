@@ -1,0 +1,95 @@
+"""The simulated ship. It holds every controller to the same physics and logs what happens."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from shipems.errors import CaseError, ShipemsError
+from shipems.forecasts import Forecaster, perfect
+from shipems.results.recording import Log, record
+from shipems.results.result import Result
+from shipems.ship.case import Case
+from shipems.ship.physics import Physics
+from shipems.ship.plant import Plant
+from shipems.ship.signals import Forecast, Plan, SetPoints, State, checked
+
+FOLLOWED = 1e-5  # MW, or share of a load: a smaller miss is rounding
+
+
+class Ship:
+    """Sails a case one step at a time: read `state` and `forecast`, then `apply` set-points."""
+
+    def __init__(self, case: Case, forecast: Forecaster = perfect) -> None:
+        if not callable(forecast):
+            raise CaseError(f"forecast = {forecast!r} must be a function; see shipems.forecasts.")
+        self.case, self._forecaster = case, forecast
+        self._plant = plant = Plant(case)
+        self._demand = case.demand.to_numpy()  # read-only, so no forecast can change the truth
+        self._physics, self._limits = Physics(plant), plant.mission_limits()
+        self._surprises = set(plant.event_steps()[~case.events.foreseen.to_numpy()].tolist())
+        self._known = plant.availability(known_at=0)
+        self.state: State = plant.initial
+        self.step = 0
+        steps = len(self._demand)
+        widths = map(len, (case.loads, case.generators, case.storage, case.storage, case.lines))
+        self._log = Log(Plan(*(np.empty((steps, width)) for width in widths)))
+
+    @property
+    def done(self) -> bool:
+        return self.step == len(self._demand)
+
+    def forecast(self, steps: int) -> Forecast:
+        """The demand expected and the events known, for up to `steps` steps from now."""
+        self._require_running()
+        if steps < 1:
+            raise CaseError(f"A forecast needs at least 1 step, not {steps}.")
+        now, left = self.step, len(self._demand) - self.step
+        steps = min(steps, left)
+        demand = self._forecaster(self._demand, now, steps)
+        if self._forecaster is not perfect:
+            name = f"At {self.state.time_s:g} s, the forecast"
+            demand = checked(name, demand, (steps, self._demand.shape[1]), 0.0)
+            demand[0] = self._demand[now]
+        return Forecast(demand, self._known[now : now + steps], steps == left)
+
+    def apply(self, setpoints: SetPoints) -> None:
+        """Take one step. What cannot be done as commanded is cut back; see `Physics`."""
+        self._require_running()
+        now, log = self.step, self._log
+        names = ("operability", "generator_mw", "storage_mw", "flow_mw")
+        asked: list[Any] = [
+            checked(
+                f"setpoints.{name}", getattr(setpoints, name), getattr(log.plan, name).shape[1:]
+            )
+            for name in names
+        ]
+        limits = self._limits[now : now + 1]
+        done, protected = self._physics.step(
+            SetPoints(*asked), self.state, self._demand[now], limits
+        )
+        asked[0][self._demand[now] == 0] = 1.0
+        miss = np.concatenate([getattr(done, name)[0] for name in names]) - np.concatenate(asked)
+        for logged, row in zip(vars(log.plan).values(), vars(done).values(), strict=True):
+            logged[now] = row[0]
+        if setpoints.solve:
+            log.solves.append((self.state.time_s, setpoints.solve))
+        log.steps.append((setpoints.source, bool(np.abs(miss).max() < FOLLOWED), protected))
+
+        self.step += 1
+        time_s = round(self._plant.initial.time_s + self.step * self.case.dt_s, 9)
+        self.state = State(time_s, done.soc[0].clip(0, 1), done.storage_mw[0], done.generator_mw[0])
+        if self.step in self._surprises:
+            self._known = self._plant.availability(known_at=self.step)
+
+    def result(self, method: str = "custom", **settings: Any) -> Result:
+        """The audited steps so far, under the label `method`. Keywords go into its summary."""
+        if not self._log.steps:
+            raise ShipemsError("The ship has taken no step yet, so there is no result.")
+        name = getattr(self._forecaster, "__name__", "custom")
+        return record(self._plant, self._log, method, {"forecast": name} | settings)
+
+    def _require_running(self) -> None:
+        if self.done:
+            raise ShipemsError("The mission is over. Take ship.result(), or make a new Ship.")

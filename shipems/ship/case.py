@@ -1,0 +1,231 @@
+"""A case: one ship, one mission and the settings to schedule it with."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shipems.errors import CaseError, suggest
+from shipems.files.demand import LoadNames, read_demand
+from shipems.files.locate import REQUIRED_TABLES, TABLES, find_case, find_tables
+from shipems.files.settings import READING_KEYS, SETTING_KEYS, Settings, read_settings
+from shipems.files.sheets import open_sheet
+from shipems.files.tables import Table, read_table
+from shipems.files.writing import write_csv, written_whole
+from shipems.ship import events, generators, lines, links, loads, storage
+
+log = logging.getLogger("shipems")
+SCHEMAS = {
+    "loads": loads.SCHEMA,
+    "generators": generators.SCHEMA,
+    "storage": storage.SCHEMA,
+    "lines": lines.SCHEMA,
+    "events": events.SCHEMA,
+}
+
+
+def _table(name: str, doc: str) -> Any:
+    # pandas copies on write, so nothing done to this view can reach the case.
+    return property(lambda case: case._tables[name].copy(deep=False), doc=doc)
+
+
+class Case:
+    """Checked, immutable tables in MW, MJ and seconds; docs/cases.md lists the columns.
+
+    Each table is a DataFrame, a list of dicts or the path of a file, and is checked as the files
+    of a folder are. Other keywords are the keys of `case.toml`.
+    """
+
+    loads: pd.DataFrame = _table("loads", "One row per load.")
+    generators: pd.DataFrame = _table("generators", "One row per generator.")
+    storage: pd.DataFrame = _table("storage", "One row per storage unit.")
+    lines: pd.DataFrame = _table("lines", "One row per line; with none, the ship is one bus.")
+    events: pd.DataFrame = _table("events", "Changes of availability.")
+    demand: pd.DataFrame = _table("demand", "MW by time_s and load.")
+    name: str
+    settings: Settings
+    dt_s: float
+    start: str | None
+    notes: tuple[str, ...]
+    _tables: dict[str, pd.DataFrame]
+
+    def __init__(
+        self,
+        loads: Any,
+        generators: Any,
+        demand: Any,
+        storage: Any = None,
+        lines: Any = None,
+        events: Any = None,
+        *,
+        name: str = "case",
+        **settings: Any,
+    ) -> None:
+        sources = dict(
+            zip(TABLES, (loads, generators, demand, storage, lines, events), strict=True)
+        )
+        sources |= {table: [] for table in REQUIRED_TABLES if sources[table] is None}
+        self._read(name, sources, settings, "settings", [], [])
+
+    def _read(
+        self,
+        name: str,
+        sources: Mapping[str, Any],
+        given: Mapping[str, Any],
+        given_in: str,
+        problems: list[str],
+        notes: list[str],
+    ) -> None:
+        """Read every table, even after a fault, so that all problems are listed at once."""
+        settings, reading = read_settings(given, given_in, problems)
+        tables: dict[str, Table] = {}
+        demand = None
+        for table in TABLES:
+            source = sources.get(table)
+            try:
+                if source is None and table in REQUIRED_TABLES:
+                    continue
+                if table != "demand":
+                    source = [] if source is None else source
+                    sheet = open_sheet(source, table, SCHEMAS[table].knows, reading.encoding, notes)
+                    tables[table] = read_table(SCHEMAS[table], sheet, reading, problems, notes)
+                elif "loads" in tables and len(tables["loads"].values.get("name", [])):
+                    names = LoadNames(tables["loads"].values["name"])
+                    sheet = open_sheet(source, table, names.knows, reading.encoding, notes)
+                    demand = read_demand(sheet, tables["loads"], reading, problems, notes)
+            except CaseError as error:
+                problems.extend(error.problems)
+            if table == "demand" and "demand" in sources:
+                # If the demand failed, any start keeps event timestamps from echoing its fault.
+                reading = replace(reading, start=demand.start if demand else "2000-01-01")
+        for group in (["loads"], links.SOURCES):
+            links.check_names([tables[table] for table in group if table in tables], problems)
+        links.check_zones(tables, problems, notes)
+        links.check_events(tables, demand.frame.index[-1] if demand else np.inf, problems, notes)
+        if problems or demand is None:
+            raise CaseError(*problems)
+        frames = {table: read.frame() for table, read in tables.items()} | {"demand": demand.frame}
+        frames["events"] = frames["events"].sort_values("time_s", kind="stable", ignore_index=True)
+        vars(self).update(
+            name=name,
+            settings=settings,
+            dt_s=demand.dt_s,
+            start=demand.start,
+            notes=tuple(notes),
+            _tables=frames,
+        )
+        for note in notes:
+            log.warning("Note: %s", note)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A case is immutable. Use case.variant({name}=...).")
+
+    def variant(self, **changes: Any) -> Case:
+        """A checked copy with other settings, tables or cells.
+
+        A DataFrame or a list of rows replaces a table. A dict changes columns, for every device
+        or by name: `case.variant(horizon=20, storage={"energy_mj": {"bess1": 500}})`.
+        """
+        if "demand" not in changes:
+            idle = sorted(changes.keys() & (set(READING_KEYS) - {"dt_s", "start"}))
+            if idle:
+                raise CaseError(f"variant: {idle[0]} acts on reading; give it with a new demand.")
+        given: dict[str, Any] = {"name": self.name, "start": self.start}
+        given |= asdict(self.settings) | self._tables
+        if len(self._tables["demand"]) == 1:
+            given["dt_s"] = self.dt_s
+        known = [*TABLES, *SETTING_KEYS, *READING_KEYS, "name"]
+        for key, change in changes.items():
+            if key not in known:
+                raise CaseError(f"variant: unknown setting or table {key!r}. {suggest(key, known)}")
+            patch = key in TABLES and isinstance(change, Mapping)
+            given[key] = _patched(key, self._tables[key], change) if patch else change
+        return Case(**given)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the case, whole or not at all, to a new or empty folder."""
+        with written_whole(Path(folder)) as staging:
+            for table, frame in self._tables.items():
+                if len(frame):
+                    write_csv(filled_columns(frame), staging / f"{table}.csv")
+            keys = asdict(self.settings) | {"start": self.start}
+            if len(self.demand) == 1:
+                keys["dt_s"] = self.dt_s
+            lines = [f"{key} = {json.dumps(v)}\n" for key, v in keys.items() if v is not None]
+            (staging / "case.toml").write_text("".join(lines), encoding="utf-8")
+        return Path(folder)
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of everything that can change a result; the case's name is not part of it."""
+        digest = hashlib.sha256(repr((self.settings, self.dt_s)).encode())
+        for table in TABLES:
+            frame = self._tables[table]
+            digest.update(repr(list(frame.columns)).encode())
+            digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
+        return digest.hexdigest()[:16]
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{table}: {len(self._tables[table])}" for table in SCHEMAS)
+        return f"Case {self.name!r}: {len(self.demand)} steps of {self.dt_s:g} s; {counts}"
+
+    def _repr_html_(self) -> str:
+        parts = [
+            f"<details><summary>{table}</summary>{frame.to_html(na_rep='', max_rows=60)}</details>"
+            for table in SCHEMAS
+            if len(frame := self._tables[table])
+        ]
+        plain = "tex2jax_ignore mathjax_ignore"  # a name may hold dollar signs
+        return f'<div class="{plain}"><p>{escape(repr(self))}</p>{"".join(parts)}</div>'
+
+
+def filled_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table without the optional columns that no row fills."""
+    return frame.loc[:, ~(frame.isna() | frame.isin([""])).all()]
+
+
+def _patched(table: str, frame: pd.DataFrame, change: Mapping[str, Any]) -> pd.DataFrame:
+    frame = frame.copy()
+    for column, value in change.items():
+        if column not in frame:
+            raise CaseError(f"variant: {table} has no column {column!r}. {suggest(column, frame)}")
+        if frame.empty:
+            raise CaseError(f"variant: {table} has no rows to change. Give a list of rows.")
+        if isinstance(value, Mapping | pd.Series):
+            frame[column] = frame[column].astype(object)
+            for row, cell in value.items():
+                if row not in frame.index:
+                    hint = suggest(str(row), map(str, frame.index))
+                    raise CaseError(f"variant: {table} has no row {row!r}. {hint}")
+                frame.at[row, column] = cell
+        elif np.ndim(value) and len(value) != len(frame):
+            raise CaseError(
+                f"variant: {table} has {len(frame)} rows, but {column} got {len(value)} values."
+            )
+        else:
+            frame[column] = value
+    return frame
+
+
+def load_case(source: str | Path, **settings: Any) -> Case:
+    """Read a folder, an .xlsx workbook or a bundled case. Keywords override its `case.toml`."""
+    path = find_case(source)
+    problems: list[str] = []
+    notes: list[str] = []
+    sources, given, given_in = find_tables(path, problems, notes)
+    read_settings(settings, "load_case", problems)
+    if any(problem.startswith("load_case") for problem in problems):
+        raise CaseError(*problems)
+    case = Case.__new__(Case)
+    name = path.resolve().name if path.is_dir() else path.stem
+    case._read(name, sources, given | settings, given_in, problems, notes)
+    return case

@@ -1,0 +1,90 @@
+"""Checks between tables: names, zones and the devices that events refer to."""
+
+from collections import Counter
+
+import numpy as np
+
+from shipems.errors import suggest
+from shipems.files.tables import Table
+from shipems.files.units import fold
+
+SOURCES = ("generators", "storage", "lines")
+
+
+def check_names(tables: list[Table], problems: list[str]) -> None:
+    """Names head the columns of a result, so each may stand only once among these tables."""
+    seen = {"time_s": "the time column"}
+    for table in tables:
+        for row, name in enumerate(table.values.get("name", [])):
+            if fold(name) in seen:
+                problems.append(
+                    f"{table.place(row, 'name')}: duplicate name {name!r}; "
+                    f"it is already used by {seen[fold(name)]}."
+                )
+            seen.setdefault(fold(name), f"{table.sheet.source}, row {table.sheet.rows[row]}")
+
+
+def check_zones(tables: dict[str, Table], problems: list[str], notes: list[str]) -> None:
+    """Give each zone one spelling, and see that the lines and the devices fit together."""
+    spelling: dict[str, str] = {}
+    for table in tables.values():
+        for column in sorted(table.values.keys() & {"zone", "from_zone", "to_zone"}):
+            zones = [spelling.setdefault(fold(zone), str(zone)) for zone in table.values[column]]
+            table.values[column] = np.array(zones, dtype=str)
+    lines = tables.get("lines")
+    if not lines or not lines.sheet.rows or not {"from_zone", "to_zone"} <= lines.values.keys():
+        return
+    used = set()
+    for table in tables.values():
+        zones = list(table.values.get("zone", []))
+        used |= set(map(str, zones)) - {""}
+        if "" in zones:
+            place = table.place(zones.index(""), "zone")
+            problems.append(f"{place}: no zone. In a case with lines every device needs one.")
+    starts, ends = lines.values["from_zone"].tolist(), lines.values["to_zone"].tolist()
+    touched = Counter(starts + ends)
+    for row, pair in enumerate(zip(starts, ends, strict=True)):
+        if pair[0] == pair[1]:
+            problems.append(f"{lines.place(row, 'to_zone')}: the line ends in its own zone.")
+        for column, zone in zip(("from_zone", "to_zone"), pair, strict=True):
+            if zone not in used and touched[zone] == 1:
+                problems.append(
+                    f"{lines.place(row, column)}: zone {zone!r} has no device and no other line. "
+                    + suggest(zone, sorted(used))
+                )
+    notes.extend(
+        f"{lines.sheet.source}: no line reaches zone {zone!r}, so it is an island."
+        for zone in sorted(used - touched.keys())
+    )
+
+
+def check_events(
+    tables: dict[str, Table], last_s: float, problems: list[str], notes: list[str]
+) -> None:
+    """Spell each event's device as its own table does."""
+    events = tables.get("events")
+    if not events or not {"device", "time_s"} <= events.values.keys():
+        return
+    if not all(table in tables and "name" in tables[table].values for table in SOURCES):
+        return  # that fault is already listed, and would only echo here
+    names = {fold(name): name for table in SOURCES for name in tables[table].values["name"]}
+    seen = set()
+    for row, device in enumerate(events.values["device"]):
+        time_s = events.values["time_s"][row]
+        if fold(device) not in names:
+            problems.append(
+                f"{events.place(row, 'device')}: {device!r} is no generator, storage unit or line. "
+                + suggest(device, names.values())
+            )
+            continue
+        events.values["device"][row] = names[fold(device)]
+        if (time_s, fold(device)) in seen:
+            problems.append(
+                f"{events.place(row, 'time_s')}: a second event for {device!r} at {time_s:g} s."
+            )
+        seen.add((time_s, fold(device)))
+        if time_s > last_s:
+            notes.append(
+                f"{events.place(row, 'time_s')}: {time_s:g} s is after the last step "
+                f"({last_s:g} s), so this event never happens."
+            )
