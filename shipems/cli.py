@@ -92,7 +92,7 @@ def _new(options: argparse.Namespace) -> None:
             cell["source"] = "".join(cell["source"]).replace('source = "teaching"', 'source = "."')
             cell.update(outputs=[], execution_count=None)
     with written_whole(options.folder) as staging:
-        load_case("teaching").save(staging)
+        load_case("teaching").variant(omega=None, surplus_cost=None).save(staging)
         (staging / "your_ship.ipynb").write_text(json.dumps(notebook, indent=1), encoding="utf-8")
     print(
         f"Wrote a small case to {options.folder}. Edit its tables, then:\n"

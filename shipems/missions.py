@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from shipems.errors import CaseError, ShipemsError, suggest
 from shipems.ship.case import Case, load_case
 
 DT_S = 0.5
+PAPER: dict[str, Any] = {"omega": (0.0056, 0.0321, 0.0541), "surplus_cost": 0.05}
 VITAL, SEMI, MINOR, MISSION = 1.0, 0.5, 0.1, 3.0
 
 # name, zone, rated MW, steps, and the weight in the HRRL mission, scenario 1 and scenario 2
@@ -181,7 +183,7 @@ def _ship(mission: str, rng: np.random.Generator) -> Case:
         for side in ("Port", "Starboard")
     ]
     lines = cables if mission == "four-zone" else None
-    return Case(loads, generators, pd.DataFrame(demand), storage, lines, name=mission)
+    return Case(loads, generators, pd.DataFrame(demand), storage, lines, name=mission, **PAPER)
 
 
 def _test_system(rng: np.random.Generator) -> Case:
@@ -212,7 +214,12 @@ def _test_system(rng: np.random.Generator) -> Case:
         for n in (1, 2, 3)
     ]
     return Case(
-        loads, generators, pd.DataFrame({"time_s": time_s} | demand), STORAGE, name="test45"
+        loads,
+        generators,
+        pd.DataFrame({"time_s": time_s} | demand),
+        STORAGE,
+        name="test45",
+        **PAPER,
     )
 
 
@@ -242,7 +249,9 @@ def _teaching_ship() -> Case:
         "soc_max": 0.8,
         "soc_initial": 0.5,
     }
-    return Case(loads, generators, pd.DataFrame(demand), storage, name="teaching", horizon=15)
+    return Case(
+        loads, generators, pd.DataFrame(demand), storage, name="teaching", horizon=15, **PAPER
+    )
 
 
 NAMES = (*MISSIONS, "test45", "teaching")

@@ -18,11 +18,11 @@ from shipems.files.units import POWER
 
 @dataclass(frozen=True)
 class Settings:
-    """How a case is scheduled. docs/cases.md explains each key."""
+    """How a case is scheduled. docs/cases.md explains each key. A case fills in the weights."""
 
     horizon: int = 60
-    omega: tuple[float, float, float] = (0.0056, 0.0321, 0.0541)
-    surplus_cost: float = 0.05
+    omega: Any = None
+    surplus_cost: Any = None
     gap: float = 1e-4
     node_limit: int | None = None
     tie_break: float = 0.01

@@ -21,7 +21,7 @@ from shipems.files.settings import READING_KEYS, SETTING_KEYS, Settings, read_se
 from shipems.files.sheets import open_sheet
 from shipems.files.tables import Table, read_table
 from shipems.files.writing import write_csv, written_whole
-from shipems.ship import events, generators, lines, links, loads, storage
+from shipems.ship import events, generators, lines, links, loads, storage, weights
 
 log = logging.getLogger("shipems")
 SCHEMAS = {
@@ -52,7 +52,8 @@ class Case:
     events: pd.DataFrame = _table("events", "Changes of availability.")
     demand: pd.DataFrame = _table("demand", "MW by time_s and load.")
     name: str
-    settings: Settings
+    settings: Settings  # as used
+    _given: Settings  # with None for each weight that is derived
     dt_s: float
     start: str | None
     notes: tuple[str, ...]
@@ -117,7 +118,8 @@ class Case:
         frames["events"] = frames["events"].sort_values("time_s", kind="stable", ignore_index=True)
         vars(self).update(
             name=name,
-            settings=settings,
+            settings=weights.filled_in(settings, frames, demand.dt_s),
+            _given=settings,
             dt_s=demand.dt_s,
             start=demand.start,
             notes=tuple(notes),
@@ -140,7 +142,7 @@ class Case:
             if idle:
                 raise CaseError(f"variant: {idle[0]} acts on reading; give it with a new demand.")
         given: dict[str, Any] = {"name": self.name, "start": self.start}
-        given |= asdict(self.settings) | self._tables
+        given |= asdict(self._given) | self._tables
         if len(self._tables["demand"]) == 1:
             given["dt_s"] = self.dt_s
         known = [*TABLES, *SETTING_KEYS, *READING_KEYS, "name"]
@@ -157,7 +159,7 @@ class Case:
             for table, frame in self._tables.items():
                 if len(frame):
                     write_csv(filled_columns(frame), staging / f"{table}.csv")
-            keys = asdict(self.settings) | {"start": self.start}
+            keys = asdict(self._given) | {"start": self.start}
             if len(self.demand) == 1:
                 keys["dt_s"] = self.dt_s
             lines = [f"{key} = {json.dumps(v)}\n" for key, v in keys.items() if v is not None]

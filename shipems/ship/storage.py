@@ -1,6 +1,7 @@
 """Batteries and supercapacitors: their limits, and the law of their charge."""
 
 import numpy as np
+import pandas as pd
 
 from shipems.files import tables
 from shipems.files.tables import FRACTION, Column, Schema
@@ -23,3 +24,8 @@ SCHEMA = Schema(
     ],
     ordered=(("soc_min", "soc_max"), ("soc_min", "soc_initial"), ("soc_initial", "soc_max")),
 )
+
+
+def default_alpha(units: pd.DataFrame, dt_s: float) -> pd.Series:
+    """With this α, a MW stored for a step earns ω3·k/2 in a unit of any size."""
+    return units.kind.map(PRIORITY).astype(float) * units.energy_mj / (200 * dt_s)
