@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -45,9 +45,9 @@ class LoadNames:
         return self.match(header) is not None or words(header).split(" ")[0] in _TIME_WORDS
 
 
-def read_demand(
+def _read_log(
     sheet: Sheet, loads: Table, reading: Reading, problems: list[str], notes: list[str]
-) -> Demand | None:
+) -> tuple[int, np.ndarray, str | None, np.ndarray | None]:
     if not sheet.rows:
         raise CaseError(f"{sheet.source}: has no rows; it needs one for each step.")
     before = len(problems)
@@ -66,10 +66,43 @@ def read_demand(
     if skipped := [sheet.header[at] or str(at + 1) for at in others if at not in time_columns]:
         listed = ", ".join(map(repr, skipped))
         notes.append(f"{sheet.source}: skipped the columns that are no load: {listed}.")
-    dt_s = _even_step(sheet, time_columns[-1], time_s, reading, notes)
     if len(problems) > before or len(power) < len(loads.values["name"]):  # a duplicate name
-        return None
+        return time_columns[-1], time_s, start, None
     values = np.column_stack([power[name] for name in loads.values["name"]])
+    return time_columns[-1], time_s, start, values
+
+
+def read_outlook(
+    sheet: Sheet,
+    loads: Table,
+    demand: Demand,
+    reading: Reading,
+    problems: list[str],
+    notes: list[str],
+) -> pd.DataFrame | None:
+    reading = replace(reading, time_column=None)
+    at, time_s, start, values = _read_log(sheet, loads, reading, problems, notes)
+    if start:
+        if not demand.start:
+            raise CaseError(f"{sheet.place(0, at)}: a timestamp, but the demand has none.")
+        time_s = time_s + (pd.Timestamp(start) - pd.Timestamp(demand.start)).total_seconds()
+    if (np.diff(time_s) <= 0).any():
+        raise CaseError(f"{sheet.source}: each row must be later than the one before.")
+    if (late_s := time_s[0] - demand.frame.index[0]) > 1e-9:
+        raise CaseError(
+            f"{sheet.place(0, at)}: starts {late_s:g} s after the mission's first step."
+        )
+    index = pd.Index(time_s, name="time_s")
+    return None if values is None else pd.DataFrame(values, index, loads.values["name"])
+
+
+def read_demand(
+    sheet: Sheet, loads: Table, reading: Reading, problems: list[str], notes: list[str]
+) -> Demand | None:
+    at, time_s, start, values = _read_log(sheet, loads, reading, problems, notes)
+    dt_s = _even_step(sheet, at, time_s, reading, notes)
+    if values is None:
+        return None
     if dt_s is None or (reading.dt_s and not np.isclose(reading.dt_s, dt_s, rtol=1e-9, atol=0)):
         assert reading.dt_s
         dt_s = reading.dt_s

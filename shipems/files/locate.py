@@ -12,7 +12,7 @@ from shipems.errors import CaseError, nearest, suggest
 from shipems.files.sheets import Worksheet, is_empty, read_text, worksheet_rows, worksheet_titles
 from shipems.files.units import fold
 
-TABLES = ("loads", "generators", "demand", "storage", "lines", "events")
+TABLES = ("loads", "generators", "demand", "storage", "lines", "events", "outlook")
 REQUIRED_TABLES = TABLES[:3]
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _PACKAGE = Path(__file__).resolve().parents[1]

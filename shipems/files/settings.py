@@ -23,6 +23,7 @@ class Settings:
     horizon: int = 60
     omega: Any = None
     surplus_cost: Any = None
+    fuel_price: Any = None
     gap: float = 1e-4
     node_limit: int | None = None
     tie_break: float = 0.01
@@ -108,6 +109,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "horizon": _count,
     "omega": _omega,
     "surplus_cost": _number,
+    "fuel_price": _number,
     "gap": _gap,
     "node_limit": _count,
     "tie_break": _number,

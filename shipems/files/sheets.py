@@ -196,7 +196,7 @@ def _from_frame(given: Any, table: str) -> Sheet:
     rows = frame.index.tolist()
     default_index = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
     if not default_index and frame.index.name not in frame.columns:
-        unnamed = {"demand": "", "events": "time_s"}.get(table, "name")
+        unnamed = {"demand": "", "outlook": "", "events": "time_s"}.get(table, "name")
         if frame.index.name is not None or unnamed not in frame.columns:
             frame = frame.reset_index(names=frame.index.name or unnamed, allow_duplicates=True)
     columns = [

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from shipems.files import cells
 from shipems.files.settings import Reading
 from shipems.files.sheets import Sheet, is_empty
 from shipems.files.units import (
+    DURATION,
     PLAIN,
     POWER,
     RAMP,
@@ -43,7 +46,10 @@ YES_NO = dict.fromkeys(["yes", "y", "true", "1"], True) | dict.fromkeys(
 
 @dataclass(frozen=True)
 class Column:
-    """A column has `units` if it is numeric, `choices` if it is a word, and else it is a name."""
+    """A column has `units` if it is numeric, `choices` if it is a word, and else it is a name.
+
+    A name such as `sfoc_NN` stands for a family: `sfoc_25`, `sfoc_37.5` and others, if given.
+    """
 
     name: str
     default: Any = REQUIRED
@@ -51,13 +57,32 @@ class Column:
     rule: Rule | None = None
     choices: dict[str, Any] | None = None
 
-    @property
+    @cached_property
     def stem(self) -> str:
-        dimensional = self.units and "" not in self.units
-        return self.name.split("_")[0] if dimensional else words(self.name)
+        """The name's words without its unit."""
+        text = words(self.name)
+        ends = (text.removesuffix(f" {unit}") for unit in self.units or PLAIN)
+        return min(ends, key=len)
+
+    def member(self, header: str) -> tuple[float, str] | None:
+        """The number and the unit, if the header is of this column's family."""
+        family, _, number = self.name.partition("_")
+        if not re.fullmatch(r"NN|[\d.]+", number):
+            return None
+        form = rf"{family} ?(?:at )?(\d+(?: \d+)?)(?: %| pct)?(?: load| mcr)?(?: (.*))?"
+        found = re.fullmatch(form, words(header))
+        return (float(found[1].replace(" ", ".")), found[2] or "") if found else None
+
+    def resembles(self, header: str) -> bool:
+        if self.units is DURATION and " " not in self.stem:  # `Start date` is no slip for `start_s`
+            return words(header) == self.stem
+        return words(header).startswith(self.stem)
 
     def unit_in(self, header: str) -> Fraction | None:
         """The header's unit, or None if the header is not this column's."""
+        if own := self.member(self.name):
+            found = self.member(header)
+            return (self.units or PLAIN).get(found[1]) if found and found[0] == own[0] else None
         text = words(header)
         if not f"{text} ".startswith(f"{self.stem} "):
             return None
@@ -74,14 +99,29 @@ RAMP_MW = Column("ramp_mw_per_s", units=RAMP, rule=POSITIVE)
 
 @dataclass(frozen=True)
 class Schema:
-    """A table's columns. In each pair of `ordered`, the first may not be above the second."""
+    """A table's columns. In each pair of `ordered`, the first may not be above the second.
+
+    `check` lists any further problems of a table whose columns were all read.
+    """
 
     columns: list[Column]
     ordered: tuple[tuple[str, str], ...] = ()
     may_be_empty: bool = True
+    check: Callable[[Table], Iterable[str]] | None = None
+
+    def columns_for(self, headers: Iterable[str]) -> list[Column]:
+        """The columns, with each family replaced by its members among `headers`."""
+        columns = []
+        for column in self.columns:
+            if column.name.endswith("_NN"):
+                numbers = sorted({found[0] for found in map(column.member, headers) if found})
+                columns += [replace(column, name=f"{column.name[:-2]}{n:g}") for n in numbers]
+            else:
+                columns.append(column)
+        return columns
 
     def knows(self, header: str) -> bool:
-        return any(column.unit_in(header) for column in self.columns)
+        return any(column.unit_in(header) for column in self.columns_for([header]))
 
 
 @dataclass
@@ -109,10 +149,14 @@ def read_table(
         raise CaseError(f"{sheet.source}: has {len(sheet.rows):,} rows; the limit is {MAX_ROWS:,}.")
     if not sheet.rows and not schema.may_be_empty:
         problems.append(f"{sheet.source}: has no rows; a case needs at least one.")
-    read = Table(sheet, _locate(schema, sheet, problems, notes), {})
-    numeric = [read.position[c.name] for c in schema.columns if c.units and c.name in read.position]
+    filled = [
+        h for h, c in zip(sheet.header, sheet.columns, strict=True) if not all(map(is_empty, c))
+    ]
+    columns = schema.columns_for(filled)
+    read = Table(sheet, _locate(columns, sheet, problems, notes), {})
+    numeric = [read.position[c.name] for c in columns if c.units and c.name in read.position]
     mark = cells.decimal_mark(sheet, numeric, reading.decimal)
-    for column in schema.columns:
+    for column in columns:
         try:
             if not sheet.rows:
                 kind = float if column.units else bool if column.choices is YES_NO else str
@@ -135,24 +179,29 @@ def read_table(
                 f"is above {high} ({read.values[high][row]:g})."
                 for row in np.flatnonzero(read.values[low] > read.values[high]).tolist()
             )
+    if schema.check and len(read.values) == len(columns):
+        problems.extend(schema.check(read))
     return read
 
 
-def _locate(schema: Schema, sheet: Sheet, problems: list[str], notes: list[str]) -> dict[str, int]:
+def _locate(
+    columns: list[Column], sheet: Sheet, problems: list[str], notes: list[str]
+) -> dict[str, int]:
     position: dict[str, int] = {}
     unknown = []
     for at, header in enumerate(sheet.header):
-        column = next((c for c in schema.columns if c.unit_in(header)), None)
+        column = next((c for c in columns if c.unit_in(header)), None)
         if column is None:
             if not all(map(is_empty, sheet.columns[at])):
                 unknown.append(header)
         elif position.setdefault(column.name, at) != at:
             first = sheet.header[position[column.name]]
             problems.append(f"{sheet.source}: {first!r} and {header!r} both give {column.name}.")
-    absent = {c.name: c for c in schema.columns if c.name not in position}
+    absent = {c.name: c for c in columns if c.name not in position}
     for header in unknown:
-        by_stem = (name for name, c in absent.items() if words(header).startswith(c.stem))
-        if meant := next(by_stem, None) or nearest(header, absent, cutoff=0.75):
+        alike = [name for name, column in absent.items() if column.resembles(header)]
+        by_stem = max(alike, key=lambda name: len(absent[name].stem), default=None)
+        if meant := by_stem or nearest(header, absent, cutoff=0.75):
             problems.append(
                 f"{sheet.source}, column {header!r}: unknown column or unit. "
                 f"Did you mean {absent.pop(meant).name!r}?"

@@ -16,6 +16,9 @@ TIME = {
     ]
     for word in words.split()
 }
+DURATION = dict(TIME)  # the same units, for a column that is never a moment
+MASS = {"g": Fraction(1, 1000), "kg": Fraction(1), "t": Fraction(1000)}
+SFOC = dict.fromkeys(["", "g per kwh", "kg per mwh"], Fraction(1)) | {"kg per kwh": Fraction(1000)}
 ENERGY = {unit.replace("w", "j"): size for unit, size in POWER.items()} | {
     f"{unit}h": size * 3600 for unit, size in POWER.items()
 }

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from shipems.errors import CaseError, suggest
-from shipems.files.demand import LoadNames, read_demand
+from shipems.files.demand import WRONG_UNIT_RATIO, LoadNames, read_demand, read_outlook
 from shipems.files.locate import REQUIRED_TABLES, TABLES, find_case, find_tables
 from shipems.files.settings import READING_KEYS, SETTING_KEYS, Settings, read_settings
 from shipems.files.sheets import open_sheet
@@ -68,11 +68,12 @@ class Case:
         lines: Any = None,
         events: Any = None,
         *,
+        outlook: Any = None,
         name: str = "case",
         **settings: Any,
     ) -> None:
         sources = dict(
-            zip(TABLES, (loads, generators, demand, storage, lines, events), strict=True)
+            zip(TABLES, (loads, generators, demand, storage, lines, events, outlook), strict=True)
         )
         sources |= {table: [] for table in REQUIRED_TABLES if sources[table] is None}
         self._read(name, sources, settings, "settings", [], [])
@@ -89,20 +90,25 @@ class Case:
         """Read every table, even after a fault, so that all problems are listed at once."""
         settings, reading = read_settings(given, given_in, problems)
         tables: dict[str, Table] = {}
-        demand = None
+        demand = outlook = None
         for table in TABLES:
             source = sources.get(table)
             try:
-                if source is None and table in REQUIRED_TABLES:
+                if source is None and table in (*REQUIRED_TABLES, "outlook"):
                     continue
-                if table != "demand":
+                if table in SCHEMAS:
                     source = [] if source is None else source
                     sheet = open_sheet(source, table, SCHEMAS[table].knows, reading.encoding, notes)
                     tables[table] = read_table(SCHEMAS[table], sheet, reading, problems, notes)
                 elif "loads" in tables and len(tables["loads"].values.get("name", [])):
                     names = LoadNames(tables["loads"].values["name"])
                     sheet = open_sheet(source, table, names.knows, reading.encoding, notes)
-                    demand = read_demand(sheet, tables["loads"], reading, problems, notes)
+                    if table == "demand":
+                        demand = read_demand(sheet, tables["loads"], reading, problems, notes)
+                    elif demand:
+                        outlook = read_outlook(
+                            sheet, tables["loads"], demand, reading, problems, notes
+                        )
             except CaseError as error:
                 problems.extend(error.problems)
             if table == "demand" and "demand" in sources:
@@ -116,6 +122,8 @@ class Case:
             raise CaseError(*problems)
         frames = {table: read.frame() for table, read in tables.items()} | {"demand": demand.frame}
         frames["events"] = frames["events"].sort_values("time_s", kind="stable", ignore_index=True)
+        if outlook is not None:
+            frames["outlook"] = outlook
         vars(self).update(
             name=name,
             settings=weights.filled_in(settings, frames, demand.dt_s),
@@ -128,6 +136,11 @@ class Case:
         for note in notes:
             log.warning("Note: %s", note)
 
+    @property
+    def outlook(self) -> pd.DataFrame | None:
+        """The MW expected, by time_s and load. Each row holds until the next."""
+        return self._tables["outlook"].copy(deep=False) if "outlook" in self._tables else None
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A case is immutable. Use case.variant({name}=...).")
 
@@ -137,21 +150,48 @@ class Case:
         A DataFrame or a list of rows replaces a table. A dict changes columns, for every device
         or by name: `case.variant(horizon=20, storage={"energy_mj": {"bess1": 500}})`.
         """
-        if "demand" not in changes:
+        if "demand" not in changes and changes.get("outlook") is None:
             idle = sorted(changes.keys() & (set(READING_KEYS) - {"dt_s", "start"}))
             if idle:
                 raise CaseError(f"variant: {idle[0]} acts on reading; give it with a new demand.")
         given: dict[str, Any] = {"name": self.name, "start": self.start}
-        given |= asdict(self._given) | self._tables
+        given |= asdict(self._given) | self._tables | {"outlook": None}
         if len(self._tables["demand"]) == 1:
             given["dt_s"] = self.dt_s
         known = [*TABLES, *SETTING_KEYS, *READING_KEYS, "name"]
         for key, change in changes.items():
             if key not in known:
                 raise CaseError(f"variant: unknown setting or table {key!r}. {suggest(key, known)}")
-            patch = key in TABLES and isinstance(change, Mapping)
+            patch = key in self._tables and isinstance(change, Mapping)
             given[key] = _patched(key, self._tables[key], change) if patch else change
-        return Case(**given)
+        case = Case(**given)
+        if "outlook" in self._tables and "outlook" not in changes:
+            if misfit := self._outlook_misfit(case, "demand" in changes):
+                note = f"The outlook was dropped: {misfit}. Give a new one with outlook=."
+                vars(case)["notes"] += (note,)
+                log.warning("Note: %s", note)
+            else:
+                case._tables["outlook"] = self._tables["outlook"][case.demand.columns]
+        return case
+
+    def _outlook_misfit(self, new: Case, new_demand: bool) -> str | None:
+        """Why this case's outlook cannot serve `new`. Being merely wrong is no reason."""
+        outlook, names = self._tables["outlook"], new.demand.columns
+        if not names.isin(outlook.columns).all():
+            return "it is for other loads"
+        rescaled = (outlook.max()[names] > WRONG_UNIT_RATIO * new.loads.rated_mw).any()
+        if new_demand:
+            low, high = sorted(case.loads.rated_mw[names].sum() for case in (self, new))
+            least, most = sorted(case.demand[names].sum(axis=1).max() for case in (self, new))
+            rescaled |= high > weights.OVERLOAD * low or most >= WRONG_UNIT_RATIO * least > 0
+        if rescaled:
+            return "it is for a ship of another size"
+        first_s, last_s = new.demand.index[[0, -1]]
+        end_s = max(self.demand.index[-1] + self.dt_s, outlook.index[-1])
+        moved = new_demand and self.start not in (None, new.start)
+        if moved or first_s < outlook.index[0] - 1e-9 or (len(outlook) > 1 and last_s > end_s):
+            return "it is for other times"
+        return None
 
     def save(self, folder: str | Path) -> Path:
         """Write the case, whole or not at all, to a new or empty folder."""
@@ -170,8 +210,7 @@ class Case:
     def fingerprint(self) -> str:
         """A digest of everything that can change a result; the case's name is not part of it."""
         digest = hashlib.sha256(repr((self.settings, self.dt_s)).encode())
-        for table in TABLES:
-            frame = self._tables[table]
+        for frame in (self._tables[table] for table in TABLES if table in self._tables):
             digest.update(repr(list(frame.columns)).encode())
             digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
         return digest.hexdigest()[:16]
@@ -198,6 +237,10 @@ def filled_columns(frame: pd.DataFrame) -> pd.DataFrame:
 def _patched(table: str, frame: pd.DataFrame, change: Mapping[str, Any]) -> pd.DataFrame:
     frame = frame.copy()
     for column, value in change.items():
+        if column not in frame and table in SCHEMAS:
+            members = SCHEMAS[table].columns_for([column])
+            if any(member.name == column for member in members):
+                frame[column] = np.nan
         if column not in frame:
             raise CaseError(f"variant: {table} has no column {column!r}. {suggest(column, frame)}")
         if frame.empty:

@@ -65,24 +65,37 @@ def check_events(
     events = tables.get("events")
     if not events or not {"device", "time_s"} <= events.values.keys():
         return
-    if not all(table in tables and "name" in tables[table].values for table in SOURCES):
+    if not all(table in tables and "name" in tables[table].values for table in ("loads", *SOURCES)):
         return  # that fault is already listed, and would only echo here
-    names = {fold(name): name for table in SOURCES for name in tables[table].values["name"]}
+    kinds = {"available": "generator, storage unit or line", "weight": "load"}
+    if any(column in events.position and column not in events.values for column in kinds):
+        return
+    names = {
+        column: {fold(name): name for table in group for name in tables[table].values["name"]}
+        for column, group in [("available", SOURCES), ("weight", ["loads"])]
+    }
+    columns = [column for column in kinds if column in events.values]
     seen = set()
-    for row, device in enumerate(events.values["device"]):
+    for row, device in enumerate(events.values["device"] if columns else []):
         time_s = events.values["time_s"][row]
-        if fold(device) not in names:
-            problems.append(
-                f"{events.place(row, 'device')}: {device!r} is no generator, storage unit or line. "
-                + suggest(device, names.values())
-            )
+        given = [column for column in columns if not np.isnan(events.values[column][row])]
+        fitting = [column for column in kinds if fold(device) in names[column]]
+        fault = ""
+        if not fitting:
+            column = (given or columns)[0]
+            fault = f"is no {kinds[column]}. {suggest(device, names[column].values())}"
+        elif len(given) != 1 or given[0] not in fitting:
+            own, other = sorted(kinds, key=lambda column: column != fitting[0])
+            fault = f"is a {kinds[own]}, so its row needs a value for {own} and none for {other}."
+        if fault:
+            problems.append(f"{events.place(row, 'device')}: {device!r} {fault}")
             continue
-        events.values["device"][row] = names[fold(device)]
-        if (time_s, fold(device)) in seen:
+        events.values["device"][row] = names[given[0]][fold(device)]
+        if (key := (time_s, fold(device), given[0])) in seen:
             problems.append(
                 f"{events.place(row, 'time_s')}: a second event for {device!r} at {time_s:g} s."
             )
-        seen.add((time_s, fold(device)))
+        seen.add(key)
         if time_s > last_s:
             notes.append(
                 f"{events.place(row, 'time_s')}: {time_s:g} s is after the last step "
