@@ -1,0 +1,109 @@
+"""A result's folder: written whole, and read back exactly."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from shipems.errors import CaseError
+from shipems.files.units import unescape
+from shipems.files.writing import digest, write_csv, written_whole
+from shipems.ship.case import Case, load_case
+from shipems.ship.signals import Solve
+
+FORMAT_VERSION = 1
+SOLVE_COLUMNS = {column.name: str if column.type == "str" else float for column in fields(Solve)}
+STEP_COLUMNS = {"source": str, "followed": bool, "protection": bool, "surplus_mw": float}
+
+
+def write(
+    folder: Path,
+    case: Case,
+    summary: dict[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    extra_files: Mapping[str, bytes],
+) -> None:
+    with written_whole(folder, saved_files) as staging:
+        for name, content in extra_files.items():
+            (staging / Path(name).name).write_bytes(content)
+        case.save(staging / "case")
+        for name, table in tables.items():
+            if name != "flow_mw" or len(case.lines):
+                write_csv(table, staging / f"{name}.csv")
+        files = sorted(path for path in staging.rglob("*") if path.is_file())
+        digests = {path.relative_to(staging).as_posix(): digest(path) for path in files}
+        text = json.dumps(summary | {"files": digests}, indent=2)
+        (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def table_columns(case: Case) -> dict[str, dict[str, type]]:
+    return {
+        "operability": dict.fromkeys(case.loads.index, float),
+        "power_mw": dict.fromkeys([*case.generators.index, *case.storage.index], float),
+        "soc": dict.fromkeys(case.storage.index, float),
+        "flow_mw": dict.fromkeys(case.lines.index, float),
+        "steps": dict(STEP_COLUMNS),
+        "solves": dict(SOLVE_COLUMNS),
+    }
+
+
+def saved_files(folder: Path) -> set[Path]:
+    """The files of a saved result that are still as they were saved."""
+    try:
+        digests = json.loads((folder / "summary.json").read_text(encoding="utf-8"))["files"]
+        files = {folder / name: saved for name, saved in digests.items()}
+        same = {path for path, saved in files.items() if path.is_file() and digest(path) == saved}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return set()
+    return same | {folder / "summary.json"}
+
+
+def read(folder: Path) -> tuple[Case, dict[str, Any], dict[str, pd.DataFrame]]:
+    path = folder / "summary.json"
+    try:
+        summary = json.loads(path.read_text(encoding="utf-8"))
+        found, name, steps = summary["format_version"], summary["case"], summary["steps"]
+        if found != FORMAT_VERSION:
+            raise ValueError(f"it has format {found}, and this shipems reads {FORMAT_VERSION}")
+        summary.pop("files", None)
+        case = load_case(path.with_name("case")).variant(name=name)
+        tables: dict[str, pd.DataFrame] = {}
+        for table, columns in table_columns(case).items():
+            path = path.with_name(f"{table}.csv")
+            if table == "flow_mw" and not columns:
+                tables[table] = pd.DataFrame(
+                    index=case.demand.index[:steps], columns=tables["soc"].columns[:0]
+                )
+            else:
+                tables[table] = _read_table(
+                    path, columns, summary["solves" if table == "solves" else "steps"]
+                )
+    except CaseError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        cause = (
+            f"{error} is missing"
+            if isinstance(error, KeyError)
+            else getattr(error, "strerror", error)
+        )
+        raise CaseError(f"{path}: cannot be read as part of a result: {cause}.") from None
+    return case, summary, tables
+
+
+def _read_table(path: Path, columns: dict[str, type], rows: int) -> pd.DataFrame:
+    frame = pd.read_csv(path, dtype=object, keep_default_na=False).rename(columns=unescape)
+    if len(frame) != rows:
+        raise ValueError(f"it has {len(frame)} rows where the summary says {rows}")
+    readers: dict[type, Any] = {
+        float: lambda cell: float(cell or "nan"),
+        bool: "yes".__eq__,
+        str: str,
+    }
+    cells = {name: list(map(readers[kind], frame[name])) for name, kind in columns.items()}
+    index = pd.Index(map(float, frame["time_s"]), name="time_s", dtype=float)
+    return pd.DataFrame(cells, index, pd.Index(columns, dtype=str)).astype(columns)
