@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from shipems.files.locate import HOME
 from shipems.files.writing import replaced_file, write_csv
 from shipems.plots.style import styled
-from shipems.results.scoring import versions
+from shipems.runs import parcel
 from shipems.study.catalogue import STUDY, defaults
 from shipems.study.fresh import measure
 
@@ -58,10 +58,11 @@ class Report:
         say(f"**Claim {number}, test {outcome}:** {test}. Ours: {ours}.{mark}")
 
     def save(self) -> None:
-        """Write the evidence, stamped with the parameters and the data that it came from."""
+        """Write the evidence, stamped with the parameters, data and code that it came from."""
         record = {
             "parameters": self.parameters,
             "data": data_stamp(),
+            "code": [parcel.CODE_IMPORTED, _notebook_stamp(self.name)],
             "tests": [*self._evidence.values()],
         }
         with replaced_file(self.folder / "evidence" / f"{self.name}.json") as file:
@@ -71,19 +72,23 @@ class Report:
 
 
 def data_stamp() -> str:
-    """A digest of the bundled cases and the package's version, whatever the line endings."""
-    stamp = hashlib.sha256(versions()["shipems"].encode())
-    for file in sorted(HOME.glob("data/*/*")):
-        if file.suffix in (".csv", ".toml"):
-            stamp.update(b"\n".join([file.name.encode(), *file.read_bytes().splitlines()]))
-    return stamp.hexdigest()[:16]
+    """A digest of the bundled cases."""
+    return parcel.stamp(file for file in HOME.glob("data/*/*") if file.suffix in (".csv", ".toml"))
+
+
+def _notebook_stamp(name: str) -> str:
+    """A digest of the code cells of the study's notebook of this name."""
+    notebooks = [job.source for job in STUDY[:-1] if Path(job.name).name == name]
+    cells = [cell for path in notebooks for cell in json.loads(path.read_bytes())["cells"]]
+    code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    return hashlib.sha256("\n".join(code).encode()).hexdigest()[:16]
 
 
 def read_evidence(folder: str | Path, **parameters: Any) -> tuple[pd.DataFrame, dict[str, str]]:
     """The tests from the study's notebooks, and for each notebook left out, the reason.
 
-    Evidence counts only if it comes from today's data, with these `parameters` and all others at
-    their defaults.
+    Evidence counts only if it comes from today's data and code, with these `parameters` and all
+    others at their defaults.
     """
     tests, left_out, today = [], {}, data_stamp()
     for job in STUDY[1:-1]:
@@ -96,7 +101,9 @@ def read_evidence(folder: str | Path, **parameters: Any) -> tuple[pd.DataFrame, 
         record = json.loads(file.read_text(encoding="utf-8"))
         other = [key for key in wanted if record["parameters"].get(key) != wanted[key]]
         if record["data"] != today:
-            left_out[name] = "it was run on other data, or by another version"
+            left_out[name] = "it was run on other data"
+        elif record.get("code") != [parcel.code_on_disk(), _notebook_stamp(name)]:
+            left_out[name] = "it was run by other code"
         elif other:
             left_out[name] = f"it was run with {other[0]} = {record['parameters'].get(other[0])!r}"
         else:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -17,6 +19,8 @@ from shipems.files.units import escape
 
 # Lists the files of a folder that shipems wrote and nobody has changed since.
 Ours = Callable[[Path], set[Path]]
+# What Finder, Explorer, Jupyter and spreadsheets leave in a folder that was only looked at.
+_LITTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\.ipynb_checkpoints|\.~lock\..*#")
 
 
 def digest(file: Path) -> str:
@@ -38,11 +42,11 @@ def check_replaceable(folder: Path, ours: Ours | None = None) -> None:
         raise ShipemsError(f"{folder}: is a file. Choose a new or empty folder.")
     own = ours(folder) if ours else set()
     files = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
-    if other := next((path for path in files if path not in own), None):
-        raise ShipemsError(
-            f"{folder}: holds {other.relative_to(folder)}, which would be lost. "
-            "Choose a new or empty folder."
-        )
+    for other in (path.relative_to(folder) for path in files if path not in own):
+        if not any(map(_LITTER.fullmatch, other.parts)):
+            raise ShipemsError(
+                f"{folder}: holds {other}, which would be lost. Choose a new or empty folder."
+            )
 
 
 @contextmanager
@@ -50,28 +54,36 @@ def written_whole(folder: Path, ours: Ours | None = None) -> Iterator[Path]:
     """Give a staging folder, and put it in the place of `folder` once the block has succeeded."""
     check_replaceable(folder, ours)
     target = folder.resolve()
+    if re.fullmatch(r"\..+\.new-\w{8}", target.parent.name):  # part of a larger whole
+        target.mkdir()
+        yield target
+        return
     staging, old = _beside(target, "new"), _beside(target, "old")
-    inside = target == Path.cwd()
     try:
         staging.mkdir(parents=True)
         yield staging
-        check_replaceable(folder, ours)
-        if inside:  # a shell that stands in the folder would be left in a deleted one
-            old.mkdir()
-            for source, destination in [(target, old), (staging, target)]:
-                for entry in list(source.iterdir()):
-                    entry.rename(destination / entry.name)
-        else:
-            if target.exists():
-                target.rename(old)
-            staging.rename(target)
-        shutil.rmtree(old, ignore_errors=True)
-    except OSError as error:
-        raise ShipemsError(f"{folder}: could not be written: {error.strerror or error}.") from None
-    finally:
-        if old.exists() and not target.exists():
-            old.rename(target)
+    except BaseException as error:
         shutil.rmtree(staging, ignore_errors=True)
+        if isinstance(error, OSError):
+            raise ShipemsError(f"{folder}: could not be written: {_cause(error)}.") from None
+        raise
+    with _kept_on_failure(staging, target):
+        check_replaceable(folder, ours)
+        if target == Path.cwd():  # a shell that stands in the folder would be left in a deleted one
+            old.mkdir()
+            moves = [(entry, old / entry.name) for entry in target.iterdir()]
+            moves += [(entry, target / entry.name) for entry in staging.iterdir()]
+        else:
+            moves = [(target, old)] * target.exists() + [(staging, target)]
+        with ExitStack() as undo:
+            if old.exists():
+                undo.callback(old.rmdir)
+            for source, destination in moves:
+                source.rename(destination)
+                undo.callback(destination.rename, source)
+            undo.pop_all()
+    for spent in (old, staging):
+        shutil.rmtree(spent, ignore_errors=True)
 
 
 @contextmanager
@@ -81,9 +93,30 @@ def replaced_file(path: Path) -> Iterator[Path]:
     temporary = _beside(path, "new")
     try:
         yield temporary
-        temporary.replace(path)
-    finally:
+    except BaseException:
         temporary.unlink(missing_ok=True)
+        raise
+    with _kept_on_failure(temporary, path):
+        temporary.replace(path)
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).rstrip(".")
+
+
+@contextmanager
+def _kept_on_failure(new: Path, target: Path) -> Iterator[None]:
+    """Windows cannot rename what a program has open. Finished work then stays beside its target."""
+    try:
+        yield
+    except (OSError, ShipemsError) as error:
+        stem, suffix = (target.name, "") if new.is_dir() else (target.stem, target.suffix)
+        names = (target.with_name(f"{stem}-new{n or ''}{suffix}") for n in itertools.count())
+        with suppress(OSError):
+            new = new.rename(next(name for name in names if not name.exists()))
+        raise ShipemsError(
+            f"{target}: could not be replaced: {_cause(error)}. The new one is kept as {new}."
+        ) from None
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:

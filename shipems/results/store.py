@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
+import logging
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -16,7 +18,9 @@ from shipems.files.writing import digest, write_csv, written_whole
 from shipems.ship.case import Case, load_case
 from shipems.ship.signals import Solve
 
+log = logging.getLogger("shipems")
 FORMAT_VERSION = 1
+_FIRST_KEYS = 23  # in a summary of shipems 0.1.0, which held no digest of itself
 SOLVE_COLUMNS = {column.name: str if column.type == "str" else float for column in fields(Solve)}
 STEP_COLUMNS = {"source": str, "followed": bool, "protection": bool, "surplus_mw": float}
 
@@ -37,8 +41,17 @@ def write(
                 write_csv(table, staging / f"{name}.csv")
         files = sorted(path for path in staging.rglob("*") if path.is_file())
         digests = {path.relative_to(staging).as_posix(): digest(path) for path in files}
-        text = json.dumps(summary | {"files": digests}, indent=2)
-        (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+        (staging / "summary.json").write_text(_sealed(summary, digests), encoding="utf-8")
+
+
+def _text(summary: dict[str, Any], digests: dict[str, str]) -> str:
+    return json.dumps(summary | {"files": digests}, indent=2) + "\n"
+
+
+def _sealed(summary: dict[str, Any], digests: dict[str, str]) -> str:
+    """The text of summary.json. Its own digest is that of all the rest."""
+    own = hashlib.sha256(_text(summary, digests).encode()).hexdigest()[:16]
+    return _text(summary, digests | {"summary.json": own})
 
 
 def table_columns(case: Case) -> dict[str, dict[str, type]]:
@@ -52,15 +65,25 @@ def table_columns(case: Case) -> dict[str, dict[str, type]]:
     }
 
 
+def _unchanged(folder: Path) -> dict[str, bool]:
+    """For each file that the summary lists and that is still there, whether it is as saved."""
+    text = (folder / "summary.json").read_text(encoding="utf-8")
+    summary = json.loads(text)
+    digests = dict(summary.get("files", {}))
+    if digests.pop("summary.json", None):
+        intact = text == _sealed(summary, digests)
+    else:
+        intact = text == _text(summary, digests) and len(summary) == _FIRST_KEYS
+    present = (name for name in digests if (folder / name).is_file())
+    return {name: digest(folder / name) == digests[name] for name in present} | {"summary.json": intact}
+
+
 def saved_files(folder: Path) -> set[Path]:
     """The files of a saved result that are still as they were saved."""
     try:
-        digests = json.loads((folder / "summary.json").read_text(encoding="utf-8"))["files"]
-        files = {folder / name: saved for name, saved in digests.items()}
-        same = {path for path, saved in files.items() if path.is_file() and digest(path) == saved}
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {folder / name for name, same in _unchanged(folder).items() if same}
+    except (OSError, ValueError, TypeError, AttributeError):
         return set()
-    return same | {folder / "summary.json"}
 
 
 def read(folder: Path) -> tuple[Case, dict[str, Any], dict[str, pd.DataFrame]]:
@@ -70,6 +93,8 @@ def read(folder: Path) -> tuple[Case, dict[str, Any], dict[str, pd.DataFrame]]:
         found, name, steps = summary["format_version"], summary["case"], summary["steps"]
         if found != FORMAT_VERSION:
             raise ValueError(f"it has format {found}, and this shipems reads {FORMAT_VERSION}")
+        if changed := [file for file, same in _unchanged(folder).items() if not same]:
+            log.warning("%s: %s changed after the result was saved.", folder, ", ".join(changed))
         summary.pop("files", None)
         case = load_case(path.with_name("case")).variant(name=name)
         tables: dict[str, pd.DataFrame] = {}

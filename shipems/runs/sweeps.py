@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import hashlib
 import inspect
 import itertools
 import json
 import logging
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
 from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import cloudpickle
 import loky
 import numpy as np
 import pandas as pd
 
-from shipems.errors import CaseError, suggest
+from shipems.errors import CaseError, ShipemsError, suggest
 from shipems.files.writing import replaced_file
 from shipems.results.result import Result
 from shipems.results.scoring import versions
+from shipems.runs import parcel
 from shipems.runs.progress import progress_bar
 from shipems.runs.runner import run
 from shipems.ship.case import Case
@@ -57,39 +56,51 @@ def sweep(
     a case, or a dict of `run`'s arguments. `options` go to every run, and `measure(result)` adds
     columns. A run that fails has its message in the column `error`, and the others go on.
 
-    Runs use `workers` local processes (default: one per core), or a Dask `client`. With a `store`
+    Runs use `workers` new processes (default: one per core), or a Dask `client`. With a `store`
     folder each row is kept as it finishes, and a later call runs only what is missing or changed.
+    A row that involves a function or class is kept only until its sweep has finished.
     """
     known = inspect.signature(run).parameters
     for name in options.keys() - known:
         raise CaseError(f"sweep: unknown option {name!r}. {suggest(name, known)}")
     if workers is not None and (client is not None or workers < 1):
         raise CaseError("sweep: give either a Dask client, or workers of 1 or more.")
-    points = _points(grid)
+    points, workers, code = _points(grid), workers or loky.cpu_count(), parcel.code_on_disk()
     rows: dict[int, Row] = {}
-    jobs: dict[int, Callable[[], Row]] = {}
     files: dict[int, Path] = {}
-    for index, point in enumerate(points):
-        try:
-            made = make(**point)
-            arguments = options | (dict(made) if isinstance(made, Mapping) else {"case": made})
-        except Exception as error:
-            rows[index] = _failure(error)
-            continue
-        if store is not None:
-            files[index] = Path(store) / f"{_digest([arguments, measure, versions()])}.json"
-        if index in files and files[index].exists():
-            rows[index] = json.loads(files[index].read_text(encoding="utf-8"))
-        else:
-            jobs[index] = partial(_one_run, arguments, measure)
+    packed: dict[int, bytes] = {}
 
-    with progress_bar(len(jobs), "sweep", progress) as bar:
-        for index, row in _finished(jobs, workers or loky.cpu_count(), client):
+    def start(index: int) -> Row | None:
+        """The point's row, or None if its run is packed for a worker."""
+        made = make(**points[index])
+        arguments = options | (dict(made) if isinstance(made, Mapping) else {"case": made})
+        job = partial(_one_run, arguments, measure, code)
+        if store is not None:  # code may read what no digest can see, such as a file
+            kind = ".resume" if any(map(callable, [measure, *arguments.values()])) else ".json"
+            files[index] = Path(store, parcel.identity([job, versions()]) + kind)
+            if files[index].exists():
+                return dict(json.loads(files[index].read_text(encoding="utf-8")))
+        if client is None and workers == 1:
+            return job()
+        packed[index] = parcel.pack(job)
+        return None
+
+    def finished() -> Iterator[tuple[int, Row]]:
+        for index in range(len(points)):
+            if row := _caught(partial(start, index)):
+                yield index, row
+        yield from _in_parallel(packed, workers, client)
+
+    with progress_bar(len(points), "sweep", progress) as bar:
+        for index, row in finished():
             rows[index] = row
-            if index in files and not row["error"]:
+            if index in files and not row["error"] and not files[index].exists():
                 with replaced_file(files[index]) as file:
                     file.write_text(json.dumps(row), encoding="utf-8")
             bar.update()
+    for file in files.values():
+        if file.suffix == ".resume":
+            file.unlink(missing_ok=True)
     if failed := [row["error"] for row in rows.values() if row["error"]]:
         log.warning(
             "%d of %d runs failed; see the column 'error'. %s", len(failed), len(rows), failed[0]
@@ -111,91 +122,46 @@ def _points(grid: Any) -> list[Row]:
     return points
 
 
-def _failure(error: BaseException) -> Row:
-    return {"error": f"{type(error).__name__}: {error}"}
-
-
-def _one_run(arguments: Mapping[str, Any], measure: Measure | None) -> Row:
+def _caught(call: Callable[[], Any]) -> Any:
     try:
-        result = run(**arguments, progress=False)
-        row = {name: result.summary[name] for name in COLUMNS} | dict(
-            measure(result) if measure else {}
-        )
-        # A fresh row goes through JSON too, so that it equals a stored one.
-        return dict(json.loads(json.dumps(row, default=lambda value: value.tolist())), error="")
+        return call()
     except Exception as error:
-        return _failure(error)
+        return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _finished(
-    jobs: Mapping[int, Callable[[], Row]], workers: int, client: Any
-) -> Iterator[tuple[int, Row]]:
-    if client is None and workers == 1:
-        yield from ((index, job()) for index, job in jobs.items())
+def _one_run(arguments: Mapping[str, Any], measure: Measure | None, code: str) -> Row:
+    if code != parcel.CODE_IMPORTED:
+        raise ShipemsError("This Python runs another shipems than the one on disk. Restart it.")
+    result = run(**arguments, progress=False)
+    row = {name: result.summary[name] for name in COLUMNS} | dict(
+        measure(result) if measure else {}
+    )
+    # A fresh row goes through JSON too, so that it equals a stored one.
+    return dict(json.loads(json.dumps(row, default=lambda value: value.tolist())), error="")
+
+
+def _unpacked(job: bytes) -> Any:
+    return _caught(lambda: pickle.loads(job)())
+
+
+def _in_parallel(jobs: Mapping[int, bytes], workers: int, client: Any) -> Iterator[tuple[int, Row]]:
+    if not jobs:
         return
-    lost = {}
-    for index, row in _in_parallel(jobs, workers, client):
-        if row is None:
-            lost[index] = jobs[index]
-        else:
-            yield index, row
-    for index, job in lost.items():  # one process died and took the pool down: find out whose
-        for _, row in _in_parallel({index: job}, workers, client):
-            yield index, row or {"error": "The process died, perhaps for want of memory."}
-
-
-def _in_parallel(
-    jobs: Mapping[int, Callable[[], Row]], workers: int, client: Any
-) -> Iterator[tuple[int, Row | None]]:
-    """None stands for a run that was lost with its pool."""
     if client is not None:
         executor = client.get_executor(pure=False)
-    else:
-        executor = loky.get_reusable_executor(workers, env={"OMP_NUM_THREADS": "1"})
-    futures = {executor.submit(job): index for index, job in jobs.items()}
+    else:  # never reused, as a process remembers the modules that it has imported
+        executor = loky.ProcessPoolExecutor(min(workers, len(jobs)), env={"OMP_NUM_THREADS": "1"})
+    lost = []
     try:
+        futures = {executor.submit(_unpacked, job): index for index, job in jobs.items()}
         for future in as_completed(futures):
-            if (error := future.exception()) is None:
-                yield futures[future], future.result()
+            if not isinstance(future.exception(), BrokenExecutor):
+                yield futures[future], _caught(future.result)
+            elif len(jobs) == 1:
+                yield futures[future], {"error": "The process died, perhaps for want of memory."}
             else:
-                yield (
-                    futures[future],
-                    None if isinstance(error, BrokenExecutor) else _failure(error),
-                )
-    except BaseException:
-        executor.shutdown(wait=False, **({} if client else {"kill_workers": True}))
-        raise
-
-
-def _digest(thing: Any, inside: tuple[int, ...] = ()) -> str:
-    """Equal for equal work, in any process. A function counts by its code and what it refers to."""
-    parts: list[Any]
-    if id(thing) in inside:
-        return "itself"
-    if isinstance(thing, FunctionType):
-        used = inspect.getclosurevars(thing).nonlocals
-        own = thing.__module__ == "__main__" or "<locals>" in thing.__qualname__
-        names = _names(thing.__code__) & thing.__globals__.keys() if own else set()
-        shared = {name: thing.__globals__[name] for name in names}
-        parts = [thing.__code__, thing.__defaults__, thing.__kwdefaults__, used, shared]
-    elif isinstance(thing, CodeType):
-        parts = [thing.co_code, thing.co_consts, thing.co_names]
-    elif isinstance(thing, partial):
-        parts = [thing.func, thing.args, thing.keywords]
-    elif isinstance(thing, Mapping):
-        parts = sorted(thing.items(), key=lambda item: str(item[0]))
-    elif isinstance(thing, list | tuple):
-        parts = list(thing)
-    elif isinstance(thing, Case):
-        return thing.fingerprint
-    elif isinstance(thing, ModuleType):
-        return thing.__name__
-    else:
-        return hashlib.sha256(cloudpickle.dumps(thing)).hexdigest()[:24]
-    digests = (_digest(part, (*inside, id(thing))) for part in parts)
-    return hashlib.sha256(" ".join(digests).encode()).hexdigest()[:24]
-
-
-def _names(code: CodeType) -> set[str]:
-    nested = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*nested)
+                lost.append(futures[future])
+    finally:
+        executor.shutdown(**({"wait": False} if client else {"kill_workers": True}))
+    for index in lost:  # one process died and took the pool down: find out whose
+        yield from _in_parallel({index: jobs[index]}, workers, client)

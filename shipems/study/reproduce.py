@@ -113,8 +113,8 @@ def _run(job: Job, scratch: Path, folder: _Folder) -> None:
 
     try:
         papermill.execute_notebook(
-            job.source,
-            executed,
+            re.sub("[{}]", r"\g<0>\g<0>", str(job.source)),  # papermill takes paths as templates
+            re.sub("[{}]", r"\g<0>\g<0>", str(executed)),
             parameters,
             kernel_name="python3",
             kernel_manager_class=_ThisPython,

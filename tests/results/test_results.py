@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -86,6 +88,67 @@ def test_other_or_edited_files_are_never_lost(tmp_path, result, file):
     with pytest.raises(shipems.ShipemsError, match="would be lost"):
         result.save(tmp_path / "out")
     assert (tmp_path / "out" / file).read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    "name", [".DS_Store", "case/Thumbs.db", ".ipynb_checkpoints/soc-checkpoint.csv"]
+)
+def test_litter_does_not_block_the_next_run(tmp_path, result, name):
+    litter = run(teaching(), "rule").save(tmp_path / "out") / name
+    litter.parent.mkdir(exist_ok=True)
+    litter.write_text("x")
+    assert_same(shipems.load_result(result.save(tmp_path / "out")), result)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"), [("summary.json", '"rho"', '"mine"'), ("soc.csv", "0.0,", "0.00,")]
+)
+def test_an_edit_is_reported_and_protected(tmp_path, result, caplog, file, old, new):
+    path = result.save(tmp_path / "out") / file
+    shipems.load_result(path.parent)
+    assert not caplog.text
+    path.write_text(path.read_text().replace(old, new, 1))
+    shipems.load_result(path.parent)
+    assert f"{file} changed" in caplog.text
+    with pytest.raises(shipems.ShipemsError, match=f"holds {file}"):
+        result.save(path.parent)
+
+
+def test_a_format_1_result_is_replaced_unless_it_has_a_note(tmp_path, result):
+    path = shutil.copytree(ROOT / "tests" / "stored" / "format-1", tmp_path / "out") / "summary.json"
+    text = path.read_text()
+    path.write_text(text.replace("{\n", '{\n  "note": "mine",\n', 1))
+    with pytest.raises(shipems.ShipemsError, match=r"holds summary\.json"):
+        result.save(path.parent)
+    path.write_text(text)
+    assert_same(shipems.load_result(result.save(path.parent)), result)
+
+
+def test_saving_into_the_current_folder_keeps_the_shell_in_it(tmp_path, result, monkeypatch):
+    monkeypatch.chdir(run(known("zones"), "rule").save(tmp_path / "out"))
+    result.save(".")
+    assert_same(shipems.load_result("."), result)
+    assert not Path("flow_mw.csv").exists()
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+@pytest.mark.parametrize(("inside", "fails"), [(False, 1), (False, 2), (True, 4), (True, 11)])
+def test_a_failed_rename_keeps_both_results(tmp_path, result, monkeypatch, inside, fails):
+    out, new, calls, rename = result.save(tmp_path / "out"), run(teaching(), "rule"), [], Path.rename
+
+    def locked(source, target):
+        calls.append(source)
+        if len(calls) == fails:
+            raise PermissionError(13, "Open in another program")
+        return rename(source, target)
+
+    monkeypatch.chdir(out if inside else tmp_path)
+    monkeypatch.setattr(Path, "rename", locked)
+    with pytest.raises(shipems.ShipemsError, match=r"Open in another program.*out-new"):
+        new.save(out)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "out-new"]
+    assert_same(shipems.load_result(out), result)
+    assert_same(shipems.load_result(tmp_path / "out-new"), new)
 
 
 def test_a_failed_write_leaves_the_earlier_result(tmp_path, result, monkeypatch):

@@ -1,12 +1,18 @@
+import importlib
 import os
+import shutil
+import subprocess
+import sys
+from functools import partial
 
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from helpers import run, teaching
+from helpers import ROOT, run, teaching
 
 import shipems
 from shipems.runs import sweeps
+from shipems.runs.parcel import identity
 
 GRID = {"energy": [30, 90], "horizon": [2, 10]}
 
@@ -42,16 +48,16 @@ def test_local_workers_give_the_same_numbers(serial):
     assert os.getpid() not in set(parallel.end)
 
 
-def test_a_dask_cluster_gives_the_same_numbers(serial):
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
-        table = shipems.sweep(make, GRID, client=client, measure=lambda r: {"end": os.getpid()})
-        assert set(table.end) <= set(client.run(os.getpid).values())
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_a_dask_cluster_gives_the_same_numbers(serial, client):
+    table = shipems.sweep(make, GRID, client=client, measure=lambda r: {"end": os.getpid()})
+    assert set(table.end) <= set(client.run(os.getpid).values())
     pd.testing.assert_frame_equal(
         table.drop(columns="end"), serial.drop(columns="end"), check_exact=True
     )
@@ -69,7 +75,9 @@ def test_failed_runs_do_not_lose_the_others():
         assert word in error
 
 
-def test_it_resumes_and_reruns_only_what_changed(tmp_path, monkeypatch, serial):
+@pytest.fixture
+def done(monkeypatch):
+    """The runs that were begun. The third is interrupted."""
     done = []
 
     def counted(**arguments):
@@ -78,21 +86,117 @@ def test_it_resumes_and_reruns_only_what_changed(tmp_path, monkeypatch, serial):
             raise KeyboardInterrupt
         return shipems.run(**arguments)
 
-    def sweep(offset=0, **options):
-        def measure(result):
-            return {"end": result.soc.Battery.iloc[-1] + offset}
-
-        return shipems.sweep(make, GRID, workers=1, store=tmp_path, measure=measure, **options)
-
     counted.__signature__ = sweeps.inspect.signature(shipems.run)
     monkeypatch.setattr(sweeps, "run", counted)
+    return done
+
+
+def test_it_resumes_and_reruns_only_what_changed(tmp_path, done, serial):
+    sweep = partial(shipems.sweep, make, workers=1, store=tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        sweep(GRID)
+    pd.testing.assert_frame_equal(sweep(GRID), serial.drop(columns="end"), check_exact=True)
+    assert len(done) == 5
+    sweep(GRID | {"energy": [30, 60]})
+    assert len(done) == 7
+    sweep(GRID, method="rule")
+    assert len(done) == 11
+
+
+@pytest.fixture
+def mine(tmp_path, monkeypatch):
+    """A module of the user's, which only this process can import."""
+    (tmp_path / "mine.py").write_text(
+        "PRICE = 1\nclass Bill:\n    def __call__(self, result):\n        return {'price': PRICE}\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    yield importlib.import_module("mine")
+    del sys.modules["mine"]
+
+
+@pytest.mark.parametrize("where", ["here", "workers", "dask"])
+def test_a_changed_or_reloaded_module_is_seen(mine, tmp_path, where, request):
+    how = {"workers": 1 if where == "here" else 2}
+    if where == "dask":
+        how = {"client": request.getfixturevalue("client")}
+
+    def price():
+        table = shipems.sweep(teaching, [{}], measure=mine.Bill(), store=tmp_path / "rows", **how)
+        return table.price[0]
+
+    mine.PRICE = 2
+    assert price() == 2
+    (tmp_path / "mine.py").write_text((tmp_path / "mine.py").read_text().replace("1", "30"))
+    importlib.reload(mine)
+    assert price() == 30
+
+
+def test_a_value_changed_after_an_interruption_is_seen(mine, tmp_path, done):
+    sweep = partial(shipems.sweep, make, GRID, workers=1, store=tmp_path, measure=mine.Bill())
     with pytest.raises(KeyboardInterrupt):
         sweep()
-    pd.testing.assert_frame_equal(sweep(), serial, check_exact=True)
-    assert len(done) == 5
-    sweep(method="rule")
-    sweep(offset=1)
-    assert len(done) == 13
+    mine.PRICE = 2
+    assert sweep().price.tolist() == [2] * 4
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_each_run_sees_a_module_as_make_left_it(mine, workers):
+    def priced(price):
+        mine.PRICE = price
+        return teaching()
+
+    table = shipems.sweep(priced, {"price": [3, 4]}, measure=mine.Bill(), workers=workers)
+    assert table.price_result.tolist() == [3, 4]
+
+
+def test_a_file_that_the_users_code_reads_is_read_again(tmp_path):
+    def measure(_):
+        return {"text": (tmp_path / "price").read_text()}
+
+    for text in "ab":
+        (tmp_path / "price").write_text(text)
+        table = shipems.sweep(teaching, [{}], measure=measure, workers=1, store=tmp_path)
+        assert table.text[0] == text
+
+
+def test_a_table_among_the_arguments_counts_by_all_its_cells():
+    table = teaching().demand
+    other = table.copy()
+    other.iloc[30, 0] += 1e-9
+    assert identity(table) == identity(table.copy()) != identity(other)
+
+
+SCRIPT = """
+import os, pathlib, sys, shipems
+class Measure:
+    def __call__(self, result):
+        print("ran", result.case.settings.horizon)
+        if os.environ["THEN"] == "stop" and result.case.settings.horizon == 3:
+            sys.exit()
+        return {}
+if os.environ["THEN"] == "edit":
+    with open(shipems.errors.__file__, "a") as file:
+        file.write("EDITED = True")
+case = shipems.load_case("teaching")
+table = shipems.sweep(
+    lambda h: case.variant(horizon=h), {"h": [2, 3]}, measure=Measure(), workers=1, store="rows"
+)
+print(table.error[0], end="")
+"""
+
+
+def test_a_new_process_resumes_unless_shipems_has_changed(tmp_path):
+    shutil.copytree(ROOT / "shipems", tmp_path / "shipems")
+    shutil.copytree(ROOT / "data" / "teaching", tmp_path / "data" / "teaching")
+
+    def script(then):
+        options = {"cwd": tmp_path, "env": os.environ | {"THEN": then}, "text": True}
+        return subprocess.check_output([sys.executable, "-c", SCRIPT], **options)
+
+    assert script("stop") == "ran 2\nran 3\n"
+    assert script("stop") == "ran 3\n"
+    assert "Restart" in script("edit")
+    assert script("finish") == "ran 2\nran 3\n"
 
 
 def test_a_mistyped_option_is_an_error():

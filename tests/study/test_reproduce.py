@@ -1,20 +1,22 @@
 """`shipems reproduce`: the real notebooks run quick, and its guards on notebooks made here."""
 
 import json
-import shutil
 import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import nbformat
 import pandas as pd
 import pytest
 from helpers import ROOT
 
+from shipems import ShipemsError, report
 from shipems.cli import main
-from shipems.report import read_evidence
+from shipems.report import Report, read_evidence
 from shipems.study.catalogue import STUDY, choose, defaults, with_parameters
 
 
@@ -68,16 +70,51 @@ def test_parameters_keep_their_type_and_go_where_they_belong():
     assert [job.parameters for job in jobs] == [{"everything": False}, {"scenario": 2}]
 
 
-def test_the_summary_takes_no_evidence_from_other_parameters_or_data(tmp_path):
-    evidence = shutil.copytree(ROOT / "figures" / "evidence", tmp_path / "evidence")
-    assert read_evidence(evidence)[1] == {}  # so the committed results are full and current
-    assert "horizon = 60" in read_evidence(evidence, horizon=30)[1]["03_hrrl"]
-    record = json.loads((evidence / "03_hrrl.json").read_text("utf-8"))
-    (evidence / "03_hrrl.json").write_text(json.dumps(record | {"data": "older"}))
-    (evidence / "uncertainty.json").unlink()
+@pytest.fixture
+def evidence(tmp_path):
+    """One passed test from 03_hrrl, as today's code would stamp it."""
+    hrrl = Report("03_hrrl", **defaults(STUDY[2].source) | {"output_dir": tmp_path})
+    hrrl.claim(1, "a test", "a figure", True)
+    hrrl.save()
+    assert read_evidence(tmp_path / "evidence")[0].claim.tolist() == [1]
+    return tmp_path / "evidence"
+
+
+def test_the_summary_takes_no_evidence_from_other_parameters(evidence):
+    tests, left_out = read_evidence(evidence, horizon=30)
+    assert tests.empty
+    assert "horizon = 60" in left_out["03_hrrl"]
+    assert "not been run" in left_out["uncertainty"]
+
+
+@pytest.mark.parametrize("changed", ["data", "package", "notebook"])
+def test_the_summary_takes_no_evidence_from_other_data_or_code(evidence, monkeypatch, changed):
+    if changed == "data":
+        monkeypatch.setattr(report, "HOME", evidence)
+    elif changed == "package":
+        monkeypatch.setattr("shipems.runs.parcel.PACKAGE", ROOT / "shipems" / "model")
+    else:
+        edited = evidence / "edited.ipynb"
+        text = STUDY[2].source.read_text("utf-8")
+        edited.write_text(text.replace("report.save()", "pass"), "utf-8")
+        monkeypatch.setattr(report, "STUDY", [*STUDY[:2], replace(STUDY[2], source=edited), None])
     tests, left_out = read_evidence(evidence)
-    assert set(left_out) == {"03_hrrl", "uncertainty"}
-    assert not {1, 14} & set(tests.claim)
+    assert tests.empty
+    assert ("other data" if changed == "data" else "other code") in left_out["03_hrrl"]
+
+
+def test_a_table_that_is_open_elsewhere_is_kept_beside_it(tmp_path, monkeypatch):
+    def locked(*_):
+        raise PermissionError(13, "Open in another program")
+
+    (tmp_path / "t.csv").write_text("old")
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(ShipemsError, match=r"t-new\.csv"):
+        Report("mine", tmp_path).table(pd.DataFrame({"new": [1]}), "t")
+    assert {f.name: f.read_text() for f in tmp_path.iterdir()} == {
+        "t.csv": "old",
+        "t-new.csv": "new\n1\n",
+    }
 
 
 @pytest.mark.parametrize("job", STUDY[1:-1], ids=lambda job: job.name)
@@ -127,6 +164,15 @@ def test_ctrl_c_names_the_cell_and_leaves_the_figures(notebook, tmp_path):
     assert "in cell 3" in printed
     assert "Traceback" not in printed
     assert (tmp_path / "out" / "figures" / "a.png").read_text() == "pass"
+
+
+def test_a_path_may_hold_braces(notebook, tmp_path, monkeypatch):
+    (folder := tmp_path / "{} {then}").mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setattr("tempfile.tempdir", None)
+    source = (tmp_path / "mine.ipynb").rename(folder / "{0}.ipynb")
+    assert main(["reproduce", str(source), "--out", str(folder / "out")]) == 0
+    assert (folder / "out" / "notebooks" / "{0}.ipynb").exists()
 
 
 def test_a_file_that_the_user_changed_is_not_overwritten(notebook, tmp_path, capsys):

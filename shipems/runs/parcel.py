@@ -1,0 +1,82 @@
+"""Work for another process, packed together with the user's code as it is at this moment."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import re
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+import cloudpickle
+
+from shipems.ship.case import Case
+
+PACKAGE = Path(__file__).parents[1]
+
+
+def stamp(files: Iterable[Path]) -> str:
+    """A digest of text files, whatever their line endings."""
+    ordered = sorted(files, key=Path.as_posix)
+    lines = (
+        line for file in ordered for line in [file.name.encode(), *file.read_bytes().splitlines()]
+    )
+    return hashlib.sha256(b"\n".join(lines)).hexdigest()[:16]
+
+
+def code_on_disk() -> str:
+    return stamp(PACKAGE.rglob("[!.]*.py"))
+
+
+CODE_IMPORTED = code_on_disk()
+
+
+@contextmanager
+def _own_modules_by_value() -> Iterator[None]:
+    """Pickle would only name a function of the user's module, and leave out the values it reads."""
+    libraries = (sysconfig.get_path("stdlib"), str(PACKAGE / "_")[:-1])
+    own = {
+        module
+        for name, module in list(sys.modules.items())
+        if (file := str(getattr(module, "__dict__", {}).get("__file__"))).endswith(".py")
+        and not (file.startswith(libraries) or re.search("(site|dist)-packages", file))
+        and module.__name__ == name
+        and name not in cloudpickle.list_registry_pickle_by_value()
+    }
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+@_own_modules_by_value()
+def pack(work: Any) -> bytes:
+    return bytes(cloudpickle.dumps(work))
+
+
+@_own_modules_by_value()
+def identity(work: Any) -> str:
+    """A digest of what `pack` would send, less what differs from one Python process to the next."""
+    _Comparable(packed := io.BytesIO()).dump(work)
+    return hashlib.sha256(packed.getvalue()).hexdigest()[:24]
+
+
+class _Comparable(cloudpickle.Pickler):
+    def persistent_id(self, thing: Any) -> Any:
+        if isinstance(thing, CodeType):  # without the file, which Jupyter names after its process
+            return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
+        return [thing.name, thing.start, thing.fingerprint] if type(thing) is Case else None
+
+    def reducer_override(self, thing: Any) -> Any:
+        parts = super().reducer_override(thing)
+        if isinstance(thing, type) and parts is not NotImplemented:  # without its random label
+            return (type, (thing.__name__, thing.__bases__), *parts[2:])
+        return parts
