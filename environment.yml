@@ -26,8 +26,10 @@ dependencies:
   - pandas>=3.0
   - papermill>=2.7
   - pyscipopt>=6.0
+  - python-calamine>=0.11
   - scipy>=1.15
   - tqdm>=4.67
+  - tzdata
   - distributed>=2025.1
   - pytest
   - pytest-xdist

@@ -1,11 +1,11 @@
-"""Cells to numbers and times. What could be read in two ways is refused."""
+"""Cells to numbers. What could be read in two ways is refused."""
 
 from __future__ import annotations
 
-import datetime as dt
+import contextlib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from numbers import Real
 
@@ -14,6 +14,7 @@ import pandas as pd
 
 from shipems.errors import CaseError
 from shipems.files.sheets import Sheet, is_empty
+from shipems.files.units import words
 
 SHOWN_PER_COLUMN = 3
 
@@ -25,9 +26,25 @@ _NUMBER = {
     )
     for mark, group in [(".", ","), (",", ".")]
 }
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d{2})(?!\d)(.*)")
-_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
-_DATE = re.compile(r"\d+[./-]\d+[./-]\d+|\d{8}T\d|.*[a-z]{3}.*\d{4}|\d+-[a-z]{3}-\d\d", re.I)
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d_][^\d]*)")
+_GAPS = {
+    "",
+    "nan",
+    "null",
+    "none",
+    "nil",
+    "na",
+    "n/a",
+    "#n/a",
+    "<na>",
+    "\\n",
+    "-",
+    "--",
+    "---",
+    "?",
+}
+_GAPS |= {"unavailable", "unknown", "undefined", "missing", "no data", "bad", "invalid"}
+Units = Mapping[str, Fraction]
 
 
 def report(sheet: Sheet, column: int, faults: list[tuple[int, str]]) -> list[str]:
@@ -38,20 +55,46 @@ def report(sheet: Sheet, column: int, faults: list[tuple[int, str]]) -> list[str
     return lines
 
 
+def refuse(sheet: Sheet, column: int, codes: np.ndarray, causes: dict[int, str]) -> None:
+    """Raise for the rows whose distinct cell, by its code, has a cause."""
+    if causes:
+        rows = np.flatnonzero(np.isin(codes, list(causes))).tolist()
+        raise CaseError(*report(sheet, column, [(row, causes[codes[row]]) for row in rows]))
+
+
 def _plain(cell: str) -> str:
     text = " ".join(unicodedata.normalize("NFKC", cell).split())
     return text.replace("−", "-").replace(" %", "%").removeprefix("'")
 
 
-def decimal_mark(sheet: Sheet, columns: Iterable[int], given: str | None) -> str | None:
+def _without_unit(cell: object, units: Units | None) -> tuple[object, Fraction | None]:
+    found = units and isinstance(cell, str) and _WITH_UNIT.fullmatch(_plain(cell))
+    size = units.get(words(found[2])) if units and found else None
+    return (found[1], size) if found and size else (cell, None)
+
+
+def is_number(cell: object, units: Units | None = None) -> bool:
+    text = _plain(str(_without_unit(cell, units)[0]))
+    return any(form.fullmatch(text) for form in _NUMBER.values())
+
+
+def is_gap(cell: object) -> bool:
+    """What loggers write for a sample that they did not get."""
+    return is_empty(cell) or (isinstance(cell, str) and cell.strip().lower() in _GAPS)
+
+
+def decimal_mark(
+    sheet: Sheet, columns: Iterable[int], given: str | None, units: Units
+) -> str | None:
     """The mark shown by the first number that reads one way only; else `given`, if any."""
     commas = False
     for column in columns:
         if sheet.columns[column].dtype != object:
             continue
-        for cell in sheet.columns[column]:
+        for cell in pd.unique(sheet.columns[column]):
             if isinstance(cell, str) and ("." in cell or "," in cell):
-                fits = [mark for mark, form in _NUMBER.items() if form.fullmatch(_plain(cell))]
+                text = "" if ":" in cell else _plain(str(_without_unit(cell, units)[0]))
+                fits = [mark for mark, form in _NUMBER.items() if text and form.fullmatch(text)]
                 if len(fits) == 1:
                     return fits[0]
                 commas |= "," in cell
@@ -92,98 +135,34 @@ def numbers(
     *,
     required: bool = True,
     percent: bool = False,
+    gaps: bool = False,
+    units: Units | None = None,
 ) -> np.ndarray:
-    """A column as floats in our units. Empty cells, if they are allowed, give NaN."""
+    """A column as floats in our units. A cell may give one of `units`; allowed gaps give NaN."""
     cells = sheet.columns[column]
-    if cells.dtype != object or (mark == "." and all(type(cell) is str for cell in cells)):
-        try:
+    if cells.dtype != object or {*map(type, cells)} <= ({str, float} if mark == "." else {float}):
+        with contextlib.suppress(ValueError):  # the loop below reads what it can and names the rest
             values = cells.astype(float)
             if np.isfinite(values).all():
                 return values * unit.numerator / unit.denominator
-        except ValueError:
-            pass  # the loop below reads what it can and names the rest
-    values, faults = np.full(len(cells), np.nan), []
-    for row, cell in enumerate(cells):
+    cells = np.array([str(c) if isinstance(c, bool) else c for c in cells], object)  # True == 1
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    values, causes = np.full(len(distinct), np.nan), {}
+    for index, cell in enumerate(distinct):
         try:
-            if is_empty(cell):
-                if required:
+            if is_gap(cell) if gaps else is_empty(cell):
+                if required and not gaps:
                     raise ValueError("the cell is empty; it needs a number.")
                 continue
-            value, signed = _number(cell, mark)
+            bare, own = _without_unit(cell, units)
+            value, signed = _number(bare, mark)
             if not np.isfinite(value):
                 raise ValueError(f"{cell} is not a finite number.")
             if signed and not percent:
                 raise ValueError(f"{cell!r} is a percentage; this column needs a plain number.")
-            values[row] = value / 100 if signed else value * unit.numerator / unit.denominator
+            size = Fraction(1, 100) if signed else own or unit
+            values[index] = value * size.numerator / size.denominator
         except ValueError as error:
-            faults.append((row, str(error)))
-    if faults:
-        raise CaseError(*report(sheet, column, faults))
-    return values
-
-
-def time_form(cells: np.ndarray) -> str | None:
-    """`date`, `clock` or `number`, going by the first filled cell."""
-    cell = next((cell for cell in cells if not is_empty(cell)), "")
-    text = str(cell).strip()
-    if isinstance(cell, dt.timedelta | dt.time) or _CLOCK.fullmatch(text):
-        return "clock"
-    if any(form.fullmatch(_plain(text)) for form in _NUMBER.values()):
-        return "number"
-    return "date" if isinstance(cell, dt.date) or _DATE.match(text) else None
-
-
-def clock_seconds(sheet: Sheet, column: int) -> np.ndarray:
-    """`HH:MM`, `HH:MM:SS` or a duration, as seconds."""
-    seconds, faults = [], []
-    for row, cell in enumerate(sheet.columns[column]):
-        if isinstance(cell, dt.timedelta):
-            seconds.append(cell.total_seconds())
-        elif found := _CLOCK.fullmatch(str(cell).strip()):
-            hours = int(found[1])
-            if found[4]:
-                hours = hours % 12 + 12 * (found[4].lower() == "pm")
-            rest = float((found[3] or "0").replace(",", "."))
-            seconds.append(hours * 3600 + int(found[2]) * 60 + rest)
-        else:
-            faults.append((row, f"{cell!r} is not a time such as 08:30:00."))
-    if faults:
-        raise CaseError(*report(sheet, column, faults))
-    return np.array(seconds)
-
-
-def timestamps(sheet: Sheet, column: int, date_order: str | None) -> pd.DatetimeIndex:
-    """Dates with or without a time. Those with an offset become UTC."""
-    texts = [re.sub(r"(:\d\d),(\d)", r"\1.\2", str(cell).strip()) for cell in sheet.columns[column]]
-    loose = {row: m for row, text in enumerate(texts) if (m := _DAY_AND_MONTH.fullmatch(text))}
-    order = date_order or _date_order(sheet, column, loose)
-    for row, found in loose.items():
-        day, month = (found[1], found[2]) if order == "dmy" else (found[2], found[1])
-        year = found[3] if len(found[3]) == 4 else f"20{found[3]}"
-        texts[row] = f"{year}-{month:0>2}-{day:0>2}{found[4]}" if int(month) <= 12 else ""
-    series = pd.Series(texts)
-    stamps = pd.to_datetime(series, format="ISO8601", utc=True, errors="coerce")
-    spelled = stamps.isna() & series.str.contains("[A-Za-z,]") & series.map(_DATE.match).notna()
-    if spelled.any():
-        rest = pd.to_datetime(series[spelled], format="mixed", utc=True, errors="coerce")
-        stamps = stamps.dt.as_unit("us").fillna(rest)
-    faults = [
-        (int(row), f"{sheet.columns[column][row]!r} is not a timestamp such as 2024-01-31 08:30.")
-        for row in np.flatnonzero(stamps.isna())
-    ]
-    if faults:
-        raise CaseError(*report(sheet, column, faults))
-    return pd.DatetimeIndex(stamps).tz_localize(None)
-
-
-def _date_order(sheet: Sheet, column: int, dates: dict[int, re.Match[str]]) -> str:
-    for found in dates.values():
-        if max(int(found[1]), int(found[2])) > 12:
-            return "dmy" if int(found[1]) > 12 else "mdy"
-    for row, found in dates.items():
-        if int(found[1]) != int(found[2]):
-            raise CaseError(
-                f"{sheet.place(row, column)}: in {found[0]!r} the day could be the month. "
-                'Set date_order = "dmy" or "mdy" in case.toml, or write dates as 2024-01-31.'
-            )
-    return "dmy"
+            causes[index] = str(error)
+    refuse(sheet, column, codes, causes)
+    return values[codes]

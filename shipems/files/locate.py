@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from shipems.errors import CaseError, nearest, suggest
-from shipems.files.sheets import Worksheet, is_empty, read_text, worksheet_rows, worksheet_titles
+from shipems.files.sheets import is_empty, read_text
 from shipems.files.units import fold
+from shipems.files.workbooks import Worksheet, worksheets
 
 TABLES = ("loads", "generators", "demand", "storage", "lines", "events", "outlook")
 REQUIRED_TABLES = TABLES[:3]
@@ -53,8 +54,8 @@ def find_tables(
         books = [path]
     entries: dict[str, tuple[str, Any]] = {}
     if len(books) == 1 and not any(fold(file.stem) in TABLES for file in files):
-        for title in worksheet_titles(books[0]):
-            entries[f"sheet {title!r}"] = (fold(title), Worksheet(books[0], title))
+        for sheet in worksheets(books[0]):
+            entries[f"sheet {sheet.title!r}"] = (fold(sheet.title), sheet)
         files = [file for file in files if file != books[0]]
     for file in files:
         if file.is_file() and file.suffix.lower() in (*_SUFFIXES, ".toml", ".xls", ".ods"):
@@ -111,7 +112,7 @@ def _settings(source: Path | Worksheet, notes: list[str]) -> dict[str, Any]:
                 f'{source.name}: {error}. Write lines such as horizon = 60 or demand_unit = "kW".'
             ) from None
     else:
-        for number, row in worksheet_rows(source):
+        for number, row in source.rows():
             key, *values = [cell for cell in row if not is_empty(cell)] or ["key"]
             if fold(key) in ("key", "setting", "name"):
                 continue

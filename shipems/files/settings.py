@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from datetime import datetime
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from shipems.errors import suggest
+from shipems.files.clock import zone
 from shipems.files.units import POWER
 
 
@@ -39,7 +41,11 @@ class Reading:
     demand_unit: str = "mw"
     negative_demand: str = "error"
     time_column: str | None = None
+    value_column: str | None = None
+    channels: dict[str, str] | None = None
     start: str | None = None
+    time_zone: str | None = None
+    clock_changes: tuple[str, ...] = ()
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -98,11 +104,23 @@ def _encoding(value: Any) -> str:
     return codecs.lookup(str(value)).name
 
 
-def _start(value: Any) -> str:
-    try:
-        return pd.to_datetime(str(value), format="ISO8601").isoformat()
-    except ValueError:
-        raise ValueError("must be a timestamp such as '2024-01-31 08:00:00'") from None
+def _zone(value: Any) -> str:
+    zone(str(value))
+    return str(value)
+
+
+def _clock_changes(value: Any) -> tuple[str, ...]:
+    with contextlib.suppress(TypeError, ValueError):
+        stamps = sorted(datetime.fromisoformat(str(each)) for each in value)
+        if all(stamp.tzinfo for stamp in stamps):
+            return tuple(stamp.isoformat() for stamp in stamps)
+    raise ValueError("must list timestamps with offsets, such as ['2025-10-26T02:00+01:00']")
+
+
+def _channels(value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise ValueError('must pair loads with channels, such as {Hotel = "dg1/load"}')
+    return {str(load): str(channel) for load, channel in value.items()}
 
 
 _CHECKS: dict[str, Callable[[Any], Any]] = {
@@ -119,7 +137,11 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "demand_unit": _one_of(*POWER),
     "negative_demand": _one_of("error", "zero"),
     "time_column": str,
-    "start": _start,
+    "value_column": str,
+    "channels": _channels,
+    "start": str,
+    "time_zone": _zone,
+    "clock_changes": _clock_changes,
     "date_order": _one_of("dmy", "mdy"),
     "decimal": _one_of(".", ","),
     "encoding": _encoding,

@@ -7,10 +7,9 @@ import csv
 import io
 import itertools
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from array import array
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,22 +17,20 @@ import numpy as np
 import pandas as pd
 
 from shipems.errors import CaseError
-from shipems.files.units import POWER, TIME, tidy, unescape, words
+from shipems.files.limits import refuse_large, refuse_many_cells
+from shipems.files.units import TIME, fold, power_unit, tidy, unescape, words
+from shipems.files.workbooks import Worksheet, worksheets
 
-MAX_BYTES = 250_000_000
-MAX_CELLS = 20_000_000
 HEADER_SEARCH_ROWS = 100
+_VALUE = re.compile(
+    r"^[+-]?[\d.,]*\d(e[+-]?\d+)? ?([kmg]?w|m?s|min|h|%)?$"  # a number
+    r"|(?<![+\d-])\d+:\d\d|\d[./-]\w+[./-]\d|^\d{8}T"  # a time or a date
+    r"|\b[a-z]{3,9}\.? (\d\d?,? )?(19|20)\d\d\b",
+    re.I,
+)
 
 Knows = Callable[[str], bool]  # Is this cell a header that the table could have?
 Row = tuple[int, Sequence[Any]]
-
-
-@dataclass(frozen=True)
-class Worksheet:
-    """One sheet of a workbook; the first, if no title is given."""
-
-    path: Path
-    title: str | None = None
 
 
 @dataclass
@@ -48,32 +45,44 @@ class Sheet:
 
     def place(self, row: int, column: int) -> str:
         title = repr(self.header[column]) if self.header[column] else column + 1
+        if self.rows[row] == "":  # a setting
+            return f"{self.source}: {self.header[column]}"
         return f"{self.source}, row {self.rows[row]}, column {title}"
+
+    def take(self, rows: np.ndarray) -> Sheet:
+        numbers = [self.rows[row] for row in rows.tolist()]
+        return replace(self, columns=[column[rows] for column in self.columns], rows=numbers)
 
 
 def is_empty(cell: Any) -> bool:
     return not cell.strip() if isinstance(cell, str) else np.ndim(cell) == 0 and bool(pd.isna(cell))
 
 
+def label(cell: Any) -> str:
+    """A cell that stands for a name. A spreadsheet makes 101.0 of 101."""
+    whole = isinstance(cell, float) and cell.is_integer()
+    return "" if is_empty(cell) else unescape(tidy(int(cell) if whole else cell))
+
+
 def open_sheet(
     given: Any, table: str, knows: Knows, encoding: str | None, notes: list[str]
 ) -> Sheet:
     """Read a text file, a worksheet, or anything that makes a DataFrame."""
+    log = table in ("demand", "outlook")
     if isinstance(given, str | Path):
         path = Path(given)
         if path.suffix.lower() != ".xlsx":
-            return _from_text(path.name, read_text(path, encoding, notes), knows, notes)
-        given = Worksheet(path)
+            return _from_text(path.name, read_text(path, encoding, notes), knows, log, notes)
+        given = replace(worksheets(path)[0], source=path.name)
     if isinstance(given, Worksheet):
-        source = given.path.name + (f", sheet {given.title!r}" if given.title else "")
-        return _from_rows(source, worksheet_rows(given), knows, notes)
+        return _from_rows(given.source, given.rows(), knows, log, notes)
     return _from_frame(given, table)
 
 
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     """Decode a file by its byte-order mark, else as UTF-8, else in a Windows code page."""
     try:
-        _refuse_large(path.name, path.stat().st_size)
+        refuse_large(path.name, path.stat().st_size)
         raw = path.read_bytes()
     except OSError as error:
         raise CaseError(f"{path}: cannot be read: {error.strerror}.") from None
@@ -107,33 +116,17 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     )
 
 
-def _refuse_large(source: str, size: int) -> None:
-    if size > MAX_BYTES:
-        raise CaseError(
-            f"{source}: holds {size / 1e6:,.0f} MB; the limit is {MAX_BYTES / 1e6:,.0f} MB. "
-            "Export fewer columns or a shorter period."
-        )
-
-
-def refuse_many_cells(source: str, cells: float) -> None:
-    if cells > MAX_CELLS:
-        raise CaseError(
-            f"{source}: about {cells:,.0f} cells; the limit is {MAX_CELLS:,}. "
-            "Use a shorter period or a longer step."
-        )
-
-
 def _header_score(cells: Sequence[Any], knows: Knows) -> tuple[int, int]:
     """Known headers first; with none of them, the fullest row is the likeliest header."""
-    filled = [unescape(tidy(cell)) for cell in cells if not is_empty(cell)]
+    filled = [label(cell) for cell in cells if not is_empty(cell)]
     return len({cell for cell in filled if knows(cell)}), len(filled)
 
 
-def _from_text(source: str, text: str, knows: Knows, notes: list[str]) -> Sheet:
+def _from_text(source: str, text: str, knows: Knows, log: bool, notes: list[str]) -> Sheet:
     def rows(delimiter: str, strict: bool) -> Iterable[Row]:
-        lines = io.StringIO(text if strict else text[:200_000], newline=None)
-        padded = (re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', line) for line in lines)
-        reader = csv.reader(padded, delimiter=delimiter, skipinitialspace=True, strict=strict)
+        part = re.sub(f'" +(?=[{delimiter}\r\n]|$)', '"', text if strict else text[:200_000])
+        lines = io.TextIOWrapper(io.BytesIO(part.encode()), "utf-8")  # a StringIO is 4 times larger
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
         number = 1
         try:
             for cells in reader:
@@ -149,42 +142,81 @@ def _from_text(source: str, text: str, knows: Knows, notes: list[str]) -> Sheet:
 
     delimiter = max(",;\t|", key=score)
     refuse_many_cells(source, text.count(delimiter) + text.count("\n"))
-    sheet = _from_rows(source, rows(delimiter, strict=True), knows, notes)
+    sheet = _from_rows(source, rows(delimiter, strict=True), knows, log, notes)
     sheet.delimiter = delimiter
     return sheet
 
 
-def _from_rows(source: str, rows: Iterable[Row], knows: Knows, notes: list[str]) -> Sheet:
-    filled = [row for row in rows if not all(map(is_empty, row[1]))]
-    if not filled:
-        raise CaseError(f"{source}: is empty; it needs a header row.")
-    top = range(min(len(filled), HEADER_SEARCH_ROWS))
-    at = max(top, key=lambda row: _header_score(filled[row][1], knows))
+def _from_rows(
+    source: str, rows: Iterable[Row], knows: Knows, log: bool, notes: list[str]
+) -> Sheet:
+    filled = (row for row in rows if not all(map(is_empty, row[1])))
+    top = list(itertools.islice(filled, HEADER_SEARCH_ROWS))
+    at = _header_row(source, top, knows)
     if at:
-        notes.append(f"{source}: the header is in row {filled[at][0]}; what is above is skipped.")
-    header = ["" if is_empty(cell) else unescape(tidy(cell)) for cell in filled[at][1]]
-    body = filled[at + 1 :]
-    if body and _is_unit_row(body[0][1]):
-        units = ["" if is_empty(cell) else tidy(cell).strip("()[]-") for cell in body.pop(0)[1]]
-        header = [
-            f"{title} ({unit})" if unit else title
-            for title, unit in zip(header, units + [""] * len(header), strict=False)
-        ]
-    cells = np.full((len(body), len(header)), "", dtype=object)
-    for index, (number, row) in enumerate(body):
-        if not all(map(is_empty, row[len(header) :])):
-            raise CaseError(
-                f"{source}, row {number}: has {len(row)} cells under {len(header)} headers. "
-                "A comma inside a number or a name needs quotes around the cell."
-            )
-        cells[index, : len(row)] = row[: len(header)]
-    return Sheet(source, header, list(cells.T), [number for number, _ in body])
+        notes.append(f"{source}: the header is in row {top[at][0]}; what is above is skipped.")
+    header, body = [label(cell) for cell in top[at][1]], top[at + 1 :]
+    if body and _is_unit_row(body[0][1], log):
+        for column, cell in enumerate(body.pop(0)[1][: len(header)]):
+            unit = power_unit(label(cell)) or label(cell).strip("()[]-")
+            if unit and not fold(header[column]).endswith(
+                (f"({fold(unit)})", f"[{fold(unit)}]", f"_{fold(unit)}")
+            ):
+                header[column] += f" ({unit})"
+        while log and len(body) > 1 and _is_unit_row(body[0][1], log):
+            notes.append(f"{source}: row {body.pop(0)[0]} holds no time and is skipped.")
+    width, numbers = len(header), array("q")
+    cells: list[Any] = []
+    for number, row in itertools.chain(body, filled):
+        if len(row) != width:
+            if not all(map(is_empty, row[width:])):
+                raise CaseError(
+                    f"{source}, row {number}: has {len(row)} cells under {width} headers. "
+                    "A comma inside a number or a name needs quotes around the cell."
+                )
+            row = [*row, *[""] * width][:width]
+        numbers.append(number)
+        cells += row
+    return Sheet(source, header, list(np.array(cells, "O").reshape(-1, width).T), numbers)
 
 
-def _is_unit_row(cells: Sequence[Any]) -> bool:
-    """Loggers often give each column's unit in a row of its own."""
-    units = [words(str(cell)) for cell in cells if not is_empty(cell)]
-    return not re.search(r"\d", "".join(units)) and any(u in POWER or u in TIME for u in units)
+def _is_value(cell: Any) -> bool:
+    """A number, a date or a time, as opposed to a title or a unit."""
+    return bool(_VALUE.search(label(cell)))
+
+
+def _header_row(source: str, top: list[Row], knows: Knows) -> int:
+    if not top:
+        raise CaseError(f"{source}: is empty; it needs a header row.")
+    scores = [_header_score(cells, knows) for _, cells in top]
+    at = scores.index(max(scores))
+    # In a log with a row for each channel, the loads' names stand in rows of data.
+    pairs = list(itertools.zip_longest(top[at][1], top[min(at + 1, len(top) - 1)][1], fillvalue=""))
+    heads = any(knows(label(cell)) and _is_value(below) for cell, below in pairs)
+    if (
+        heads
+        or scores[at][0] > 1
+        or not any(_is_value(c) and not knows(label(c)) for c, _ in pairs)
+    ):
+        return at
+    wide = max(scores[at][1] - 2, 2)
+    above = [r for r in range(at) if scores[r][1] >= wide and not any(map(_is_value, top[r][1]))]
+    if not above:
+        shown = ", ".join(map(label, top[at][1][:5]))
+        raise CaseError(
+            f"{source}: there is no header row; row {top[at][0]} holds data ({shown}). "
+            "Add a row above the data that names each column."
+        )
+    return max(above, key=scores.__getitem__)
+
+
+def _is_unit_row(cells: Sequence[Any], log: bool) -> bool:
+    """Loggers often give each column's unit in a row of its own. A ratio's unit may be 1."""
+    texts = [label(cell) for cell in cells]
+    values, power = [*filter(_is_value, texts)], any(map(power_unit, texts))
+    if values:
+        return log and power and values == ["1"]
+    return log or power or any(words(text) in TIME for text in texts)
 
 
 def _from_frame(given: Any, table: str) -> Sheet:
@@ -203,52 +235,7 @@ def _from_frame(given: Any, table: str) -> Sheet:
         column.to_numpy(float if column.dtype.kind in "fiu" else object, na_value=np.nan)
         for _, column in frame.items()
     ]
+    for at, column in enumerate(columns):
+        if column.dtype == object and not all(isinstance(cell, Hashable) for cell in column):
+            columns[at] = np.array([c if isinstance(c, Hashable) else str(c) for c in column], "O")
     return Sheet(table, [tidy(title) for title in frame.columns], columns, rows)
-
-
-def _open_workbook(path: Path, values: bool) -> Any:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            _refuse_large(path.name, sum(member.file_size for member in archive.infolist()))
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            return openpyxl.load_workbook(path, read_only=True, data_only=values)
-    except (OSError, KeyError, SyntaxError, zipfile.BadZipFile) as error:
-        raise CaseError(f"{path.name}: cannot be opened as an .xlsx workbook ({error}).") from None
-
-
-def worksheet_titles(path: Path) -> list[str]:
-    book = _open_workbook(path, values=True)
-    book.close()
-    return list(book.sheetnames)
-
-
-def worksheet_rows(sheet: Worksheet) -> list[Row]:
-    """Values as the spreadsheet shows them. A formula that was never calculated stays text."""
-
-    def shown(cell: Any, formula: Any) -> Any:
-        if cell.value is None:
-            return "" if cell.data_type == "str" else formula
-        if isinstance(cell.value, int | float) and "%" in cell.number_format:
-            return f"{cell.value * 100:.15g}%"
-        return cell.value
-
-    books = [_open_workbook(sheet.path, values) for values in (True, False)]
-    try:
-        values, formulas = (book[sheet.title or book.sheetnames[0]] for book in books)
-        values.reset_dimensions()
-        formulas.reset_dimensions()
-        rows: list[Row] = []
-        count = 0
-        both = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
-        for number, (cells, texts) in enumerate(both, start=1):
-            count += len(cells)
-            refuse_many_cells(sheet.path.name, count)
-            rows.append((number, list(map(shown, cells, texts))))
-        return rows
-    except (SyntaxError, zipfile.BadZipFile) as error:
-        raise CaseError(f"{sheet.path.name}: the workbook is damaged ({error}).") from None
-    finally:
-        for book in books:
-            book.close()

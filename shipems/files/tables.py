@@ -14,8 +14,11 @@ import pandas as pd
 
 from shipems.errors import CaseError, nearest, suggest
 from shipems.files import cells
+from shipems.files.clock import Clock
 from shipems.files.settings import Reading
 from shipems.files.sheets import Sheet, is_empty
+from shipems.files.stamps import form
+from shipems.files.times import TIME_WORDS, TimeColumn
 from shipems.files.units import (
     DURATION,
     PLAIN,
@@ -143,7 +146,12 @@ class Table:
 
 
 def read_table(
-    schema: Schema, sheet: Sheet, reading: Reading, problems: list[str], notes: list[str]
+    schema: Schema,
+    sheet: Sheet,
+    reading: Reading,
+    clock: Clock,
+    problems: list[str],
+    notes: list[str],
 ) -> Table:
     if len(sheet.rows) > MAX_ROWS:
         raise CaseError(f"{sheet.source}: has {len(sheet.rows):,} rows; the limit is {MAX_ROWS:,}.")
@@ -155,7 +163,8 @@ def read_table(
     columns = schema.columns_for(filled)
     read = Table(sheet, _locate(columns, sheet, problems, notes), {})
     numeric = [read.position[c.name] for c in columns if c.units and c.name in read.position]
-    mark = cells.decimal_mark(sheet, numeric, reading.decimal)
+    units = {unit: size for c in columns for unit, size in (c.units or {}).items()}
+    mark = cells.decimal_mark(sheet, numeric, reading.decimal, units)
     for column in columns:
         try:
             if not sheet.rows:
@@ -164,9 +173,12 @@ def read_table(
             elif column.name not in read.position:
                 if column.default is not REQUIRED:
                     read.values[column.name] = np.full(len(sheet.rows), column.default)
+            elif column.units is TIME:
+                both = [read.position[key] for key in ("date", column.name) if key in read.position]
+                read.values[column.name] = _times(sheet, both, mark, reading, clock, notes)
             elif column.units:
                 at = read.position[column.name]
-                read.values[column.name] = _numeric(column, sheet, at, mark, reading)
+                read.values[column.name] = _numeric(column, sheet, at, mark)
             else:
                 read.values[column.name] = _text(column, sheet, read.position[column.name])
         except CaseError as error:
@@ -197,6 +209,16 @@ def _locate(
         elif position.setdefault(column.name, at) != at:
             first = sheet.header[position[column.name]]
             problems.append(f"{sheet.source}: {first!r} and {header!r} both give {column.name}.")
+    for name in (column.name for column in columns if column.units is TIME):
+        timed = [h for h in unknown if words(h).split(" ")[0] in TIME_WORDS]
+        timed.sort(key=lambda header: words(header) == "date")
+        for header in timed:
+            at = sheet.header.index(header)
+            clocked = name in position and form(sheet.columns[position[name]]) == "clock"
+            dates = form(sheet.columns[at]) == "date" and "date" not in position
+            if name not in position or (clocked and dates):
+                position["date" if name in position else name] = at
+                unknown.remove(header)
     absent = {c.name: c for c in columns if c.name not in position}
     for header in unknown:
         alike = [name for name, column in absent.items() if column.resembles(header)]
@@ -216,14 +238,12 @@ def _locate(
     return position
 
 
-def _numeric(
-    column: Column, sheet: Sheet, at: int, mark: str | None, reading: Reading
-) -> np.ndarray:
-    if column.units is TIME and (form := cells.time_form(sheet.columns[at])) in ("date", "clock"):
-        return _event_times(sheet, at, form, reading)
+def _numeric(column: Column, sheet: Sheet, at: int, mark: str | None) -> np.ndarray:
     unit = column.unit_in(sheet.header[at]) or Fraction(1)
     required = column.default is REQUIRED
-    values = cells.numbers(sheet, at, mark, unit, required=required, percent=column.units is SHARE)
+    values = cells.numbers(
+        sheet, at, mark, unit, required=required, units=column.units, percent=column.units is SHARE
+    )
     faults: list[tuple[int, str]] = []
     sane: Rule = (lambda v: np.abs(v) <= MAX_VALUE, f"is beyond the limit of {MAX_VALUE:g}")
     for holds, complaint in [column.rule, sane] if column.rule else []:
@@ -236,14 +256,22 @@ def _numeric(
     return values.astype(int) if column.rule is WHOLE else values
 
 
-def _event_times(sheet: Sheet, at: int, form: str | None, reading: Reading) -> np.ndarray:
-    start = pd.Timestamp(reading.start).tz_localize(None) if reading.start else None
-    if form == "clock":
-        offset = (start - start.normalize()).total_seconds() if start else 0.0
-        return cells.clock_seconds(sheet, at) - offset
-    if start is None:
-        raise CaseError(f"{sheet.place(0, at)}: a timestamp, but the demand has none. Use seconds.")
-    return (cells.timestamps(sheet, at, reading.date_order) - start).total_seconds().to_numpy()
+def _times(
+    sheet: Sheet,
+    columns: list[int],
+    mark: str | None,
+    reading: Reading,
+    clock: Clock,
+    notes: list[str],
+) -> np.ndarray:
+    """Each row may give its time in its own form."""
+    forms = np.array([form([cell]) or "" for cell in sheet.columns[columns[0]]])
+    forms[forms == ""] = max(forms)  # a bad cell is reported in the terms of the others
+    time_s = np.empty(len(forms))
+    for each in np.unique(forms):
+        rows = np.flatnonzero(forms == each)
+        time_s[rows] = TimeColumn(sheet.take(rows), columns, mark, reading, notes).follow(clock)
+    return time_s
 
 
 def _text(column: Column, sheet: Sheet, at: int) -> list[Any]:

@@ -5,14 +5,22 @@ import unicodedata
 from fractions import Fraction
 
 POWER = {"w": Fraction(1, 10**6), "kw": Fraction(1, 1000), "mw": Fraction(1), "gw": Fraction(1000)}
+_POWER_NAMES = {
+    spelling: unit
+    for unit, prefix in zip(POWER, ["", "kilo", "mega", "giga"], strict=True)
+    for spelling in (unit, f"{prefix}watt", f"{prefix}watts", *[f"{unit}e"] * bool(prefix))
+}
+POWER_WORDS = {spelling: POWER[unit] for spelling, unit in _POWER_NAMES.items()}
 TIME = {
     word: Fraction(seconds)
     for words, seconds in [
+        ("ns nanosecond nanoseconds", "1e-9"),
+        ("us μs microsecond microseconds", "1e-6"),
         ("ms millisecond milliseconds", "0.001"),
         ("s sec secs second seconds", "1"),
         ("min mins minute minutes", "60"),
         ("h hr hrs hour hours", "3600"),
-        ("d days", "86400"),
+        ("d day days", "86400"),
     ]
     for word in words.split()
 }
@@ -62,5 +70,14 @@ def words(header: str) -> str:
 
 def split_power_unit(header: str) -> tuple[str, str] | None:
     """`Pump (kW)`, `Pump [kW]` and `pump_kW` all give `("pump", "kw")`."""
-    found = re.fullmatch(r"(.+?)(?:[ _]*[(\[] ?([kmg]?w) ?[)\]]|[ _/,-]+([kmg]?w))", fold(header))
-    return (found[1], found[2] or found[3]) if found else None
+    found = re.fullmatch(r"(.+?)(?:[ _]*[(\[] ?(\w+) ?[)\]]|[ _/,-]+([a-z]+))", fold(header))
+    unit = found and _POWER_NAMES.get(found[2] or found[3])
+    return (found[1], unit) if found and unit else None
+
+
+def power_unit(text: str) -> str | None:
+    """`[kW]`, `kilowatt` and `kW avg` all give `kw`."""
+    given = words(text).split()
+    units = [_POWER_NAMES[word] for word in given if word in _POWER_NAMES]
+    derived = any(word == "per" or word in TIME or word.isdigit() for word in given)
+    return units[0] if len(units) == 1 and not derived else None

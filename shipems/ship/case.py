@@ -15,15 +15,19 @@ import numpy as np
 import pandas as pd
 
 from shipems.errors import CaseError, suggest
-from shipems.files.demand import WRONG_UNIT_RATIO, LoadNames, read_demand, read_outlook
+from shipems.files.clock import EPOCH, Clock
+from shipems.files.demand import WRONG_UNIT_RATIO, LogReader
 from shipems.files.locate import REQUIRED_TABLES, TABLES, find_case, find_tables
 from shipems.files.settings import READING_KEYS, SETTING_KEYS, Settings, read_settings
 from shipems.files.sheets import open_sheet
 from shipems.files.tables import Table, read_table
+from shipems.files.times import given_clock
 from shipems.files.writing import write_csv, written_whole
 from shipems.ship import events, generators, lines, links, loads, storage, weights
 
 log = logging.getLogger("shipems")
+CLOCK_KEYS = ("start", "time_zone", "clock_changes")
+ANY_CLOCK = Clock("2000-01-01T00:00Z", last_s=5e9)  # keeps events from echoing the demand's fault
 SCHEMAS = {
     "loads": loads.SCHEMA,
     "generators": generators.SCHEMA,
@@ -56,6 +60,7 @@ class Case:
     _given: Settings  # with None for each weight that is derived
     dt_s: float
     start: str | None
+    clock: Clock
     notes: tuple[str, ...]
     _tables: dict[str, pd.DataFrame]
 
@@ -75,8 +80,13 @@ class Case:
         sources = dict(
             zip(TABLES, (loads, generators, demand, storage, lines, events, outlook), strict=True)
         )
+        self._build(name, sources, settings, Clock())
+
+    def _build(
+        self, name: str, sources: dict[str, Any], given: dict[str, Any], clock: Clock
+    ) -> None:
         sources |= {table: [] for table in REQUIRED_TABLES if sources[table] is None}
-        self._read(name, sources, settings, "settings", [], [])
+        self._read(name, sources, given, "settings", clock, [], [])
 
     def _read(
         self,
@@ -84,40 +94,42 @@ class Case:
         sources: Mapping[str, Any],
         given: Mapping[str, Any],
         given_in: str,
+        clock: Clock,
         problems: list[str],
         notes: list[str],
     ) -> None:
         """Read every table, even after a fault, so that all problems are listed at once."""
         settings, reading = read_settings(given, given_in, problems)
         tables: dict[str, Table] = {}
-        demand = outlook = None
+        demand = outlook = logs = None
+        try:
+            clock = given_clock(reading, clock, given_in)
+        except CaseError as error:
+            problems.extend(error.problems)
         for table in TABLES:
             source = sources.get(table)
             try:
                 if source is None and table in (*REQUIRED_TABLES, "outlook"):
                     continue
                 if table in SCHEMAS:
-                    source = [] if source is None else source
-                    sheet = open_sheet(source, table, SCHEMAS[table].knows, reading.encoding, notes)
-                    tables[table] = read_table(SCHEMAS[table], sheet, reading, problems, notes)
+                    schema, source = SCHEMAS[table], [] if source is None else source
+                    sheet = open_sheet(source, table, schema.knows, reading.encoding, notes)
+                    timed = demand.clock if demand else ANY_CLOCK
+                    tables[table] = read_table(schema, sheet, reading, timed, problems, notes)
+                elif table == "outlook":
+                    if demand and logs:
+                        sheet = open_sheet(source, table, logs.names.knows, reading.encoding, notes)
+                        outlook = logs.outlook(sheet, demand.clock)
                 elif "loads" in tables and len(tables["loads"].values.get("name", [])):
-                    names = LoadNames(tables["loads"].values["name"])
-                    sheet = open_sheet(source, table, names.knows, reading.encoding, notes)
-                    if table == "demand":
-                        demand = read_demand(sheet, tables["loads"], reading, problems, notes)
-                    elif demand:
-                        outlook = read_outlook(
-                            sheet, tables["loads"], demand, reading, problems, notes
-                        )
+                    logs = LogReader(tables["loads"], reading, problems, notes)
+                    sheet = open_sheet(source, table, logs.names.knows, reading.encoding, notes)
+                    demand = logs.demand(sheet, clock)
             except CaseError as error:
                 problems.extend(error.problems)
-            if table == "demand" and "demand" in sources:
-                # If the demand failed, any start keeps event timestamps from echoing its fault.
-                reading = replace(reading, start=demand.start if demand else "2000-01-01")
         for group in (["loads"], links.SOURCES):
             links.check_names([tables[table] for table in group if table in tables], problems)
         links.check_zones(tables, problems, notes)
-        links.check_events(tables, demand.frame.index[-1] if demand else np.inf, problems, notes)
+        links.check_events(tables, demand.clock if demand else ANY_CLOCK, problems, notes)
         if problems or demand is None:
             raise CaseError(*problems)
         frames = {table: read.frame() for table, read in tables.items()} | {"demand": demand.frame}
@@ -129,7 +141,8 @@ class Case:
             settings=weights.filled_in(settings, frames, demand.dt_s),
             _given=settings,
             dt_s=demand.dt_s,
-            start=demand.start,
+            start=None if demand.clock.start == EPOCH else demand.clock.start,
+            clock=demand.clock,
             notes=tuple(notes),
             _tables=frames,
         )
@@ -150,12 +163,13 @@ class Case:
         A DataFrame or a list of rows replaces a table. A dict changes columns, for every device
         or by name: `case.variant(horizon=20, storage={"energy_mj": {"bess1": 500}})`.
         """
-        if "demand" not in changes and changes.get("outlook") is None:
-            idle = sorted(changes.keys() & (set(READING_KEYS) - {"dt_s", "start"}))
+        if "demand" not in changes:
+            idle = sorted(changes.keys() & (set(READING_KEYS) - {"dt_s", *CLOCK_KEYS}))
             if idle:
                 raise CaseError(f"variant: {idle[0]} acts on reading; give it with a new demand.")
-        given: dict[str, Any] = {"name": self.name, "start": self.start}
-        given |= asdict(self._given) | self._tables | {"outlook": None}
+        given: dict[str, Any] = (
+            {"name": self.name} | asdict(self._given) | self._tables | {"outlook": None}
+        )
         if len(self._tables["demand"]) == 1:
             given["dt_s"] = self.dt_s
         known = [*TABLES, *SETTING_KEYS, *READING_KEYS, "name"]
@@ -163,8 +177,18 @@ class Case:
             if key not in known:
                 raise CaseError(f"variant: unknown setting or table {key!r}. {suggest(key, known)}")
             patch = key in self._tables and isinstance(change, Mapping)
+            if patch and key == "outlook":  # with a time column, it is a whole table
+                patch = all(column in self._tables[key] for column in change)
             given[key] = _patched(key, self._tables[key], change) if patch else change
-        case = Case(**given)
+        clock = self.clock
+        if "demand" in changes:
+            clock = replace(clock, start=self.start, of_day=False, date_order=None)
+        if "start" in changes:
+            clock = replace(clock, start=None, clock_changes=())
+        if "time_zone" in changes:
+            clock = replace(clock, time_zone=None, clock_changes=())
+        case = Case.__new__(Case)
+        case._build(given.pop("name"), {table: given.pop(table) for table in TABLES}, given, clock)
         if "outlook" in self._tables and "outlook" not in changes:
             if misfit := self._outlook_misfit(case, "demand" in changes):
                 note = f"The outlook was dropped: {misfit}. Give a new one with outlook=."
@@ -199,7 +223,10 @@ class Case:
             for table, frame in self._tables.items():
                 if len(frame):
                     write_csv(filled_columns(frame), staging / f"{table}.csv")
-            keys = asdict(self._given) | {"start": self.start}
+            keys = asdict(self._given) | {
+                key: getattr(self.clock, key) or None for key in CLOCK_KEYS
+            }
+            keys["start"] = self.start
             if len(self.demand) == 1:
                 keys["dt_s"] = self.dt_s
             lines = [f"{key} = {json.dumps(v)}\n" for key, v in keys.items() if v is not None]
@@ -272,5 +299,5 @@ def load_case(source: str | Path, **settings: Any) -> Case:
         raise CaseError(*problems)
     case = Case.__new__(Case)
     name = path.resolve().name if path.is_dir() else path.stem
-    case._read(name, sources, given | settings, given_in, problems, notes)
+    case._read(name, sources, given | settings, given_in, Clock(), problems, notes)
     return case

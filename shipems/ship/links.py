@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from shipems.errors import suggest
+from shipems.files.clock import Clock
 from shipems.files.tables import Table
 from shipems.files.units import fold
 
@@ -59,7 +60,7 @@ def check_zones(tables: dict[str, Table], problems: list[str], notes: list[str])
 
 
 def check_events(
-    tables: dict[str, Table], last_s: float, problems: list[str], notes: list[str]
+    tables: dict[str, Table], clock: Clock, problems: list[str], notes: list[str]
 ) -> None:
     """Spell each event's device as its own table does."""
     events = tables.get("events")
@@ -77,7 +78,7 @@ def check_events(
     columns = [column for column in kinds if column in events.values]
     seen = set()
     for row, device in enumerate(events.values["device"] if columns else []):
-        time_s = events.values["time_s"][row]
+        time_s, place = events.values["time_s"][row], events.place(row, "time_s")
         given = [column for column in columns if not np.isnan(events.values[column][row])]
         fitting = [column for column in kinds if fold(device) in names[column]]
         fault = ""
@@ -92,12 +93,15 @@ def check_events(
             continue
         events.values["device"][row] = names[given[0]][fold(device)]
         if (key := (time_s, fold(device), given[0])) in seen:
-            problems.append(
-                f"{events.place(row, 'time_s')}: a second event for {device!r} at {time_s:g} s."
-            )
+            problems.append(f"{place}: a second event for {device!r} at {clock.show(time_s)}.")
         seen.add(key)
-        if time_s > last_s:
+        if time_s > clock.last_s + 1e-9:
             notes.append(
-                f"{events.place(row, 'time_s')}: {time_s:g} s is after the last step "
-                f"({last_s:g} s), so this event never happens."
+                f"{place}: {clock.show(time_s)} is outside the mission, after the last step "
+                f"({clock.show(clock.last_s)}), so this event never happens."
+            )
+        elif time_s < clock.first_s - 1e-9:
+            notes.append(
+                f"{place}: {clock.show(time_s)} is outside the mission, before the first step "
+                f"({clock.show(clock.first_s)}), so this event holds from the start."
             )

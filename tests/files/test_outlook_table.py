@@ -28,6 +28,12 @@ def test_it_is_on_the_demands_clock_and_may_not_start_late(case):
         case.variant(outlook=[{"time_s": 1, "motor": 3}])
 
 
+def test_it_may_be_long_and_in_clock_times(case):
+    rows = {"t": ["23:00", "23:30", "00:10"], "tag": ["motor", "fan", "motor"], "kW": [3e3, 1, 5e3]}
+    case = case.variant(start="2025-07-09 00:00+02:00", outlook=rows)
+    assert case.outlook.motor.to_dict() == {-3600: 3, 600: 5}
+
+
 def test_a_variant_keeps_it_while_it_fits(case):
     for changes in [{"dt_s": 2}, {"demand": case.demand[1:] * 1.2}, {"loads": {"weight": 2}}]:
         variant = case.variant(**changes)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import shipems
-from shipems.files import sheets
+from shipems.files import limits
 
 STORAGE = "name,kind,max_mw,ramp_mw_per_s,energy_mj,soc_min,soc_max,soc_initial\n"
 CLEAN = {
@@ -155,7 +155,7 @@ def swap(name, old, new):
         ),
         (swap("demand.csv", "0.75", "nan"), "row 3, column 'Pump': 'nan' is not a number"),
         (swap("demand.csv", "0.75", "-1"), "row 3, column 'Pump'.*negative_demand = \"zero\""),
-        (swap("demand.csv", "0.75", "1500"), "row 3, column 'Pump'.*1000 times.*demand_unit"),
+        (swap("demand.csv", "0.75", "1500"), "row 3, column 'Pump': one cell is out of line"),
         (swap("demand.csv", "0.75", "0,75"), "row 3: has 4 cells under 3 headers"),
         (swap("demand.csv", "0.75", '"0.75'), "row 3: broken quoting"),
         (swap("demand.csv", "0.75", '"0,75"'), "row 3.*decimal mark"),
@@ -220,7 +220,7 @@ def test_all_problems_are_listed_at_once(load):
 
 
 def test_an_oversized_file_is_refused_unread(load, monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_BYTES", 60)
+    monkeypatch.setattr(limits, "MAX_BYTES", 60)
     with pytest.raises(shipems.CaseError, match=r"storage\.csv: holds .* the limit"):
         load()
 
@@ -266,6 +266,8 @@ def test_dataframes_get_the_same_reading_and_checks(load):
     )
     with pytest.raises(shipems.CaseError, match="loads, row Café, column 'weight': -1"):
         case.variant(loads={"weight": {"Café": -1}})
+    with pytest.raises(shipems.CaseError, match=r"'\[1\]' is not a number"):
+        case.variant(loads={"weight": {"Café": [1]}})
 
 
 def test_a_case_cannot_be_changed(load):

@@ -115,7 +115,9 @@ def test_an_edit_is_reported_and_protected(tmp_path, result, caplog, file, old, 
 
 
 def test_a_format_1_result_is_replaced_unless_it_has_a_note(tmp_path, result):
-    path = shutil.copytree(ROOT / "tests" / "stored" / "format-1", tmp_path / "out") / "summary.json"
+    path = (
+        shutil.copytree(ROOT / "tests" / "stored" / "format-1", tmp_path / "out") / "summary.json"
+    )
     text = path.read_text()
     path.write_text(text.replace("{\n", '{\n  "note": "mine",\n', 1))
     with pytest.raises(shipems.ShipemsError, match=r"holds summary\.json"):
@@ -134,7 +136,12 @@ def test_saving_into_the_current_folder_keeps_the_shell_in_it(tmp_path, result, 
 
 @pytest.mark.parametrize(("inside", "fails"), [(False, 1), (False, 2), (True, 4), (True, 11)])
 def test_a_failed_rename_keeps_both_results(tmp_path, result, monkeypatch, inside, fails):
-    out, new, calls, rename = result.save(tmp_path / "out"), run(teaching(), "rule"), [], Path.rename
+    out, new, calls, rename = (
+        result.save(tmp_path / "out"),
+        run(teaching(), "rule"),
+        [],
+        Path.rename,
+    )
 
     def locked(source, target):
         calls.append(source)
