@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import json
+import logging
 import sys
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -13,12 +14,13 @@ from pathlib import Path
 from shipems.control.planner import SOLVERS
 from shipems.errors import Interrupted, ShipemsError
 from shipems.files.writing import check_replaceable, written_whole
-from shipems.model.advice import weight_warnings
+from shipems.model.advice import warn_of_weights
 from shipems.results.result import Result
 from shipems.results.scoring import versions
 from shipems.results.store import saved_files
 from shipems.runs.runner import METHODS, run
 from shipems.ship.case import Case, filled_columns, load_case
+from shipems.ship.plant import Plant
 from shipems.study.catalogue import NOTEBOOKS
 
 SHED_SHOWN = 8
@@ -74,6 +76,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
+    log, handler, said = logging.getLogger("shipems"), logging.StreamHandler(), set[str]()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in said
+        said.add(record.getMessage())
+        return new
+
+    handler.addFilter(is_new)
+    log.addHandler(handler)
     try:
         options.command(options)
     except (ShipemsError, OSError) as error:
@@ -82,6 +93,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
+    finally:
+        log.removeHandler(handler)
     return 0
 
 
@@ -103,8 +116,7 @@ def _new(options: argparse.Namespace) -> None:
 
 def _load(source: str, gap: float | None = None) -> Case:
     case = load_case(source) if gap is None else load_case(source, gap=gap)
-    for warning in weight_warnings(case):
-        print(f"Warning: {warning}", file=sys.stderr)
+    warn_of_weights(Plant(case))
     return case
 
 
@@ -164,9 +176,9 @@ def _summary(result: Result) -> str:
     lines = [
         f"{result.case.name}, {result.label}: {summary['steps']} of {len(result.case.demand)} "
         f"steps of {result.case.dt_s:g} s. The audit passed.",
-        f"Operability {summary['operability']:.4%}, objective {summary['objective']:.3f}, "
-        f"energy not served {summary['energy_not_served_mj']:.1f} MJ, "
-        f"surplus {summary['surplus_mj']:.1f} MJ.",
+        f"Operability {summary['operability']:.4%}, objective {summary['objective']:.7g}, "
+        f"energy not served {summary['energy_not_served_mj']:.4g} MJ, "
+        f"surplus {summary['surplus_mj']:.4g} MJ.",
     ]
     if summary["solves"]:
         lines.append(
@@ -178,7 +190,7 @@ def _summary(result: Result) -> str:
         lines.append(f"Protection overrode a ramp limit in {summary['protection_steps']} steps.")
     lines.append(f"Loads shed: {len(shed)} of {len(result.case.loads)}.")
     lines += [
-        f"  {name}: {load.energy_not_served_mj:.1f} MJ, for {load.duration_s:.10g} s "
+        f"  {name}: {load.energy_not_served_mj:.4g} MJ, for {load.duration_s:.10g} s "
         f"between {_moment(result.case, load.from_s)} and {_moment(result.case, load.to_s)}"
         for name, load in shed.head(SHED_SHOWN).iterrows()
     ]

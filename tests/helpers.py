@@ -90,3 +90,29 @@ def random_case(seed, surprises=False):
         for time_s in rng.choice(times, rng.integers(0, 4), replace=False)
     ]
     return shipems.Case(loads, generators, demand, storage, lines, events, name=f"seed {seed}")
+
+
+def scaled(case, size=1.0, weight=1.0):
+    """The same ship with every MW and MJ times `size`, and every weight times `weight`."""
+
+    def table(frame):
+        sized = [c for c in frame if c.endswith(("_mw", "_mw_per_s", "_mj", "_kg"))]
+        weights = {"weight": frame.weight * weight} if "weight" in frame else {}
+        return frame.assign(**{column: frame[column] * size for column in sized}, **weights)
+
+    names = ("loads", "generators", "storage", "lines", "events")
+    tables = {name: table(getattr(case, name)) for name in names}
+    return case.variant(**tables, demand=size * case.demand)
+
+
+def slowed(case, times):
+    """The same mission in steps that are this many times as long, with stores to match."""
+    ramp = "ramp_mw_per_s"
+    return case.variant(
+        demand=case.demand.set_axis(case.demand.index * times),
+        events=case.events.assign(time_s=case.events.time_s * times),
+        generators=case.generators.assign(**{ramp: case.generators[ramp] / times}),
+        storage=case.storage.assign(
+            **{ramp: case.storage[ramp] / times}, energy_mj=case.storage.energy_mj * times
+        ),
+    )

@@ -5,7 +5,6 @@ from helpers import CHECKS, teaching
 
 import shipems
 from shipems.cli import main
-from shipems.model.advice import weight_warnings
 
 
 @pytest.fixture(autouse=True)
@@ -16,7 +15,7 @@ def in_scratch(tmp_path, monkeypatch):
 def test_new_check_run(tmp_path, capsys):
     assert main(["new", "mine"]) == main(["check", "mine"]) == main(["run", "mine"]) == 0
     printed = capsys.readouterr().out
-    for words in ("Demand peaks at 19 MW", "Hotel: 63.0 MJ", "s and 50 s"):
+    for words in ("Demand peaks at 19 MW", "Hotel: 63 MJ", "s and 50 s"):
         assert words in printed
     assert (tmp_path / "results" / "mine-rho" / "overview.png").read_bytes().startswith(b"\x89PNG")
     assert 'source = \\".\\"' in (tmp_path / "mine" / "your_ship.ipynb").read_text()
@@ -69,11 +68,12 @@ def test_ctrl_c_keeps_the_steps_so_far_and_the_earlier_result(monkeypatch):
     ("changes", "words"),
     [
         ({"omega": (0.0056, 0, 0.001)}, "'Battery' never recharges"),
-        ({"loads": {"weight": {"Hotel": 0.01}}}, "Loads are shed to charge 'Battery'"),
+        ({"loads": {"weight": {"Hotel": 0.01}}}, "Loads are shed to charge 'Supercapacitor'"),
         ({"storage": {"alpha": {"Supercapacitor": 0.2}}}, "'Battery' is drained to charge"),
     ],
 )
 def test_check_warns_of_weights_that_misbehave(changes, words, capsys):
-    assert not weight_warnings(teaching())
+    assert main(["check", "teaching"]) == 0
+    assert not capsys.readouterr().err
     assert main(["check", str(teaching(**changes).save("mine"))]) == 0
     assert words in capsys.readouterr().err

@@ -1,184 +1,212 @@
-"""Joins the model to a solver: a state and a forecast go in, a plan comes out."""
+"""Joins the model to a solver: a task goes in, a plan comes out."""
 
 from __future__ import annotations
 
+import copy
+import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from shipems.control.twins import Merger, generator_twins, storage_twins
 from shipems.errors import CaseError
-from shipems.model.inputs import InputMaker
-from shipems.model.window import Extension, Inputs, Window, refuse_large, variables_per_step
-from shipems.ship.dispatch import stoppable
-from shipems.ship.plant import Limits, Plant
-from shipems.ship.signals import Forecast, Plan, Solve, State
-from shipems.solvers.answer import Answer
-from shipems.solvers.scip import ColdScip
-from shipems.solvers.warm import Roles, WarmSolver
+from shipems.model.build import build, decided, goal, refuse_large
+from shipems.model.frame import Inputs
+from shipems.model.inputs import Task, inputs_of
+from shipems.model.window import Extension, Window
+from shipems.ship.plant import Plant
+from shipems.ship.signals import Plan, Solve
+from shipems.solvers.program import Answer, Job
+from shipems.solvers.scip import solve_cold
+from shipems.solvers.warm import WarmSolver
 
+log = logging.getLogger("shipems")
 SOLVERS = ("auto", "scip")
 MISSION_NODES = 5000  # SCIP's default effort on a problem that is solved once
 WINDOW_NODES = 20  # and on each of a mission's many windows
+KINDS = {"generators": ["generator_mw"], "storage": ["storage_mw", "soc"], "lines": ["flow_mw"]}
+DECISIONS = ("level", "generator_mw", "discharge_mw", "charge_mw", "forward_mw", "back_mw", "own ")
 
 Planned = tuple[Plan, Solve]
 Found = Callable[[Planned], None]
 
 
 @dataclass(frozen=True)
-class Task:
-    """One window to plan."""
+class Solved:
+    """A window's inputs, and the value of each variable that has a name."""
 
-    state: State
-    forecast: Forecast
-    limits: Limits
-    protect: bool = False
+    inputs: Inputs
+    values: dict[str, np.ndarray]
 
 
 class Planner:
-    """Plans windows of a fixed length. A `reusable` one compiles once and is then fed numbers.
+    """Plans windows of one length. A `reusable` one compiles once and is then fed numbers.
 
-    On the fast route it merges twin generators, and twin stores, whenever they are in the same
-    state. An extension may tell twins apart, so with one nothing is merged.
+    Identical devices in the same state are planned as one. Their part of the problem is convex
+    and symmetric, so sharing equally is optimal, and the LP gets fewer rows and far fewer ties.
+    An extension may tell such twins apart, so with one nothing is merged.
     """
 
     def __init__(
-        self,
-        plant: Plant,
-        first: Task,
-        steps: int,
-        solver: str,
-        extend: Extension | None,
-        reusable: bool,
+        self, plant: Plant, first: Task, solver: str, extend: Extension | None, reusable: bool
     ) -> None:
         if solver not in SOLVERS:
             raise CaseError(f"solver = {solver!r} must be 'auto' or 'scip'.")
-        refuse_large(f"a window of {steps:,} steps needs", steps * variables_per_step(plant))
-        self.plant, self._first = plant, first
-        self._options = steps, solver, extend, reusable
-        mergeable = solver == "auto" and extend is None
-        self._twins = (generator_twins(plant), storage_twins(plant)) if mergeable else None
-        self._compiled: dict[tuple[bool, bool], _Compiled] = {}
-        generators, storage = self._merges(first)
-        self.opening = self._compile(generators, storage)
-        if reusable and self._twins:  # f3 will soon have levelled the stores
-            self._compile(generators, self._twins[1].exist)
+        refuse_large(plant, len(first.ahead))
+        self.plant, self.steps, self.fast = plant, len(first.ahead), solver == "auto"
+        self.solved: Solved | None = None
+        self._first, self._extend, self._reusable = first, extend, reusable
+        self._nodes = plant.settings.node_limit or (WINDOW_NODES if reusable else MISSION_NODES)
+        twins = {kind: getattr(plant, kind).twins() for kind in KINDS if self.fast and not extend}
+        self._twins = {kind: rows for kind, rows in twins.items() if len(set(rows)) < len(rows)}
+        self._groups = {k: np.unique(v, return_inverse=True)[1] for k, v in self._twins.items()}
+        self._compiled: dict[tuple[str, ...], tuple[Window, WarmSolver | None]] = {}
+        self.window, self.solver = self._compile(self._merges(first))
+        if reusable and "storage" in self._twins:  # f3 will soon have levelled the stores
+            self._compile(tuple(k for k in KINDS if k in {*self._merges(first), "storage"}))
 
     def compile_all(self) -> None:
         """Compile now whatever a trip could otherwise make a later step compile."""
-        if self._twins:
-            for merges in product(*({False, groups.exist} for groups in self._twins)):
-                self._compile(*merges)
+        for kinds in product(*([(), (kind,)] for kind in self._twins)):
+            self._compile(sum(kinds, ()))
 
     def plan(
-        self, task: Task, stop_at: float = np.inf, found: Found = lambda _: None
+        self, task: Task, stop_at: float = np.inf, found: Found = lambda _: None, done: int = 0
     ) -> Planned | None:
-        """None if the window is infeasible. `found` gets a plan early if the search goes on."""
-        return self._compile(*self._merges(task)).plan(task, stop_at, found)
+        """None if the window is infeasible. `found` gets a plan early if the search goes on.
 
-    def _merges(self, task: Task) -> tuple[bool, bool]:
-        if not self._twins:
-            return False, False
-        state, limits, (generators, storage) = task.state, task.limits, self._twins
-        return (
-            generators.agree(
-                state.generator_mw,
-                limits.generator_min,
-                limits.generator_max,
-                limits.generator_waived,
-            ),
-            storage.agree(
-                state.soc,
-                state.storage_mw,
-                limits.storage_min,
-                limits.storage_max,
-                limits.storage_waived,
-            ),
-        )
+        The first `done` steps of the last window have been applied. They stay as they were, and
+        the task holds the steps after them: so a window shrinks with nothing compiled again.
+        """
+        inputs, merges = inputs_of(self.plant, task), self._merges(task)
+        held: dict[str, np.ndarray] = {}
+        if done:
+            assert self.solved
+            inputs = _continued(self.solved, done, inputs, self.plant)
+            held = {k: v[:done] for k, v in self.solved.values.items() if k.startswith(DECISIONS)}
+        window, solver = self._compile(merges)
+        if solver is None and (self._reusable or task is not self._first):
+            window = build(self.plant, inputs, False, self._extend)
+        named, aim = window.frame.variables, goal(self.plant, task.ahead.weight)
 
-    def _compile(self, generators: bool, storage: bool) -> _Compiled:
-        if (key := (generators, storage)) not in self._compiled:
-            twins = self._twins or (None, None)
-            merger = Merger(
-                self.plant, twins[0] if generators else None, twins[1] if storage else None
+        def read(answer: Answer, seconds: float = 0.0) -> Planned:
+            self.solved = Solved(inputs, {name: answer.values[v.id] for name, v in named.items()})
+            met = answer.bound - answer.objective <= aim.allowed(answer.objective)
+            gap = aim.gap_of(answer.objective, answer.bound)
+            status = "optimal" if met else answer.stopped_by
+            plan = self._plan(window, merges, self.solved)[done : done + task.live]
+            return plan, Solve(np.nan, status, gap, answer.solver, answer.bound, seconds)
+
+        held_ids = {named[name].id: rows for name, rows in held.items()}
+        job = Job(window.values(inputs), held_ids, aim, self._nodes, stop_at)
+        if solver:
+            spent, answer = (
+                solver.seconds,
+                solver.solve(replace(job, found=lambda a: found(read(a)))),
             )
-            self._compiled[key] = _Compiled(merger, self._first, *self._options)
-        return self._compiled[key]
-
-
-class _Compiled:
-    """One window of the model, with the solver that holds it."""
-
-    def __init__(
-        self,
-        merger: Merger,
-        first: Task,
-        steps: int,
-        solver: str,
-        extend: Extension | None,
-        reusable: bool,
-    ) -> None:
-        self._merger, self._steps, self._maker = merger, steps, InputMaker(merger.plant)
-        self._settings = settings = merger.plant.case.settings
-        self._nodes = settings.node_limit or (WINDOW_NODES if reusable else MISSION_NODES)
-        self.window = Window(merger.plant, self._inputs(first), reusable, extend)
-        problem, named = self.window.problem, self.window.variables
-        self.solver: WarmSolver | ColdScip
-        if solver == "auto" and (extend is None or (problem.is_lp() and problem.is_dpp())):
-            defined = [v for name, v in named.items() if name.endswith(("_change", "soc_percent"))]
-            roles = Roles(named["level"], named["surplus_mw"], defined)
-            self.solver = WarmSolver(problem, roles, settings.gap, reusable)
+            seconds = solver.seconds - spent
         else:
-            self.solver = ColdScip(problem, settings.gap)
+            answer, seconds = solve_cold(window.frame.program(), job)
+        return read(answer, seconds) if answer else None
 
-    def _inputs(self, task: Task) -> Inputs:
-        state, limits = self._merger.state(task.state), self._merger.limits(task.limits)
-        return self._maker(self._steps, state, task.forecast, limits, task.protect)
+    def steps_done(self, task: Task) -> int:
+        """How many steps of the last window lie before this task; 0 if they were not followed."""
+        done = self.steps - len(task.ahead)
+        if not self.solved or done <= 0 or not task.past.rows:
+            return 0
+        late_s = abs(self.solved.inputs["time_s"][done] - task.state.time_s)
+        planned = decided(self.plant, self.solved.values)["operability"][done - 1]
+        followed = np.allclose(planned, task.past.rows[-1]["operability"], atol=1e-4)
+        return done if late_s < self.plant.dt_s / 2 and (followed or len(task.ahead) == 1) else 0
 
-    def plan(self, task: Task, stop_at: float, found: Found) -> Planned | None:
-        values, spent = self.window.values(self._inputs(task)), self.solver.seconds
+    def _merges(self, task: Task) -> tuple[str, ...]:
+        """The kinds of device whose twins are all in the same state."""
 
-        def read(answer: Answer) -> Planned:
-            status = "optimal" if answer.gap <= self._settings.gap else answer.stopped_by
-            inside = self.solver.seconds - spent
-            solve = Solve(np.nan, status, answer.gap, answer.solver, answer.bound, inside)
-            return self._merger.split(self._plan(answer, task.forecast.demand_mw)), solve
+        def agree(kind: str, twins: np.ndarray) -> bool:
+            limits = getattr(task.ahead, kind)
+            rows = np.vstack(
+                [
+                    limits.high,
+                    limits.low,
+                    limits.down[0],
+                    *(
+                        np.fmax(getattr(task.state, name), -1e30)
+                        for name in KINDS[kind]
+                        if kind != "lines"
+                    ),
+                ]
+            )
+            return np.abs(rows - rows.take(twins, axis=1)).max() <= 1e-9 * min(
+                self.plant.unit_mw, 1
+            )
 
-        if isinstance(self.solver, ColdScip):
-            answer = self.solver.solve(values, self._nodes)
-        else:
-            answer = self.solver.solve(values, self._nodes, stop_at, lambda a: found(read(a)))
-        return read(answer) if answer else None
+        return tuple(kind for kind, twins in self._twins.items() if agree(kind, twins))
 
-    def _plan(self, answer: Answer, demand_mw: np.ndarray) -> Plan:
-        plant, variables, live = self._merger.plant, self.window.variables, len(demand_mw)
+    def _compile(self, merges: tuple[str, ...]) -> tuple[Window, WarmSolver | None]:
+        if merges not in self._compiled:
+            plant, inputs = copy.copy(self.plant), inputs_of(self.plant, self._first)
+            for kind in merges:
+                setattr(plant, kind, getattr(plant, kind).merged(self._twins[kind]))
+            window = build(plant, inputs, self._reusable and self.fast, self._extend)
+            program = window.frame.program()
+            if self.fast and self._extend and (reason := _not_fast(program.problem)):
+                log.warning("Note: the extension %s, so each window goes to a new SCIP.", reason)
+                self.fast = False
+            self._compiled[merges] = (
+                window,
+                WarmSolver(program, self._reusable) if self.fast else None,
+            )
+        return self._compiled[merges]
 
-        def rows(name: str) -> np.ndarray:
-            if name not in variables:
-                return np.zeros((live, 0))
-            return answer.values[variables[name].id][:live]
+    def _plan(self, window: Window, merges: tuple[str, ...], solved: Solved) -> Plan:
+        tables = decided(self.plant, solved.values)
+        for kind in merges:
+            tables |= {name: tables[name].take(self._groups[kind], axis=1) for name in KINDS[kind]}
+        if not self._extend:
+            tables["operability"][solved.inputs["demand_mw"] == 0] = 1.0
+            return Plan(**tables)
+        labels = [label for labels in window.labels.values() for label in labels]
+        own = np.zeros(self.steps, [(label, float) for label in labels])
+        for name, columns in window.labels.items():
+            rows, variable = solved.values[f"own {name}"], window.frame.variables[f"own {name}"]
+            for label, column in zip(columns, rows.T, strict=True):
+                own[label] = np.rint(column) if variable.attributes["integer"] else column
+        return Plan(**tables, variables=own)
 
-        level = np.where(plant.stepped, np.rint(rows("level")), rows("level"))
-        return Plan(
-            operability=np.where(demand_mw > 0, level / plant.levels, 1.0),
-            generator_mw=rows("generator_mw"),
-            storage_mw=rows("discharge_mw") - rows("charge_mw"),
-            soc=rows("soc_percent") / 100,
-            flow_mw=rows("forward_mw") - rows("back_mw"),
-        )
+
+def _not_fast(problem: Any) -> str | None:
+    if not problem.is_lp():
+        return "is not linear"
+    return None if problem.is_dpp() else "multiplies data that moves by a convex term that does too"
+
+
+def _continued(last: Solved, done: int, inputs: Inputs, plant: Plant) -> Inputs:
+    """The inputs of the last window for its first `done` steps, and the new ones after them."""
+    planned = decided(plant, last.values)
+    inputs |= {"time_s": last.inputs["time_s"], "past": last.inputs["past"]}
+    for name, rows in [
+        ("generator_before", planned["generator_mw"]),
+        ("storage_before", planned["storage_mw"]),
+        ("storage_soc_before", 100 * planned["soc"]),
+    ]:
+        inputs[name][0] -= rows[done - 1]  # what is left is how far the ship has strayed
+    return {
+        name: np.concatenate([last.inputs[name][:done], rows]) if np.ndim(rows) == 2 else rows
+        for name, rows in inputs.items()
+    }
 
 
 def likely_cause(plant: Plant, task: Task, extended: bool) -> str:
     """Why a window is infeasible. Loads can always be shed, so it is storage or an extension."""
-    state, names = task.state, plant.case.storage.index
-    safe = stoppable(plant, state).nearest(state.storage_mw)
-    stuck = np.flatnonzero(np.abs(state.storage_mw - safe) > plant.storage_ramp)
+    state, units = task.state, plant.storage
+    safe = units.stoppable(state.soc).nearest(state.storage_mw)
+    stuck = np.flatnonzero(np.abs(state.storage_mw - safe) > units.ramp)
     if stuck.size:
         unit = stuck[0]
         cause = (
-            f"{names[unit]!r} is at {state.soc[unit]:.1%} SoC and cannot ramp to zero from "
+            f"{units.names[unit]!r} is at {state.soc[unit]:.1%} SoC and cannot ramp to zero from "
             f"{state.storage_mw[unit]:.3g} MW inside its band. "
             "Keep safe_stop on, or lengthen the horizon."
         )

@@ -1,36 +1,91 @@
 """Warnings about weights that are valid, but unlikely to do what their owner meant."""
 
-import numpy as np
+import logging
+from collections.abc import Iterator
 
-from shipems.ship.case import Case
+import numpy as np
+import pandas as pd
+
 from shipems.ship.plant import Plant
 
+log = logging.getLogger("shipems")
+DERIVE = "Or leave omega out, and it is derived from the case."
 
-def weight_warnings(case: Case) -> list[str]:
-    """Compare what one MW for one step is worth in each store and in each load."""
-    plant = Plant(case)
-    cost, _, omega3 = case.settings.omega
-    stored = omega3 * plant.alpha * 100 * plant.soc_per_mw
-    peak = case.demand.max().to_numpy()
-    served = np.divide(plant.value, peak, out=np.full(len(peak), np.inf), where=peak > 0)
-    warnings = []
-    for name, worth in zip(case.storage.index, stored, strict=True):
+
+def warn_of_weights(plant: Plant, outbidding_only: bool = False) -> None:
+    for warning in [*_outbidding(plant), *([] if outbidding_only else _wasteful(plant))]:
+        log.warning("Warning: %s", warning)
+
+
+def _outbidding(plant: Plant) -> Iterator[str]:
+    """Compare what one MW for one step earns in each load with what else it can earn or cost."""
+    loads, units = plant.loads, plant.storage
+    omega1, omega2, _ = plant.settings.omega
+    weight = plant.timeline()[1]
+    earns = np.full(plant.demand_mw.shape, np.inf)
+    wanted = (plant.demand_mw > 0) & (weight > 0)
+    np.divide(weight * loads.rated_mw, plant.demand_mw, out=earns, where=wanted)
+    earns = earns.min(axis=0)
+
+    def losers(price: float) -> str:
+        names = loads.names[earns < price]
+        return ", ".join(map(repr, names[:5])) + (", ..." if len(names) > 5 else "")
+
+    if len(units):
+        kept = _stored(plant) / units.soc_per_mw
+        charging = kept * units.soc_in - omega1
+        drawing = kept * units.soc_out + omega1
+        levelling = drawing + omega2 * 100 * units.soc_out * _steps_apart(plant)
+        for prices, harm, remedy in [
+            (charging, "to charge {!r}", "lower alpha or the third omega"),
+            (drawing, "to spare {!r}", "lower the first or the third omega"),
+            (levelling, "to keep {!r} level with its kind", "lower the second omega"),
+        ]:
+            if outbid := losers(prices.max()):
+                yield (
+                    f"Loads {'are' if prices is charging else 'can be'} shed "
+                    f"{harm.format(units.names[prices.argmax()])}: that is worth up to "
+                    f"{prices.max():.3g} a MW, which outbids {outbid}. Raise those weights, or "
+                    f"{remedy}. {DERIVE}"
+                )
+                break
+    if outbid := losers(plant.settings.surplus_cost):
+        yield f"A MW of surplus costs more than it earns in {outbid}. Lower surplus_cost."
+
+
+def _stored(plant: Plant) -> np.ndarray:
+    """What a MW in each store for a step earns at the window's end."""
+    return plant.settings.omega[2] * plant.storage.alpha * 100 * plant.storage.soc_per_mw
+
+
+def _steps_apart(plant: Plant) -> np.ndarray:
+    """For how many steps each unit can differ from its kind, summed over its partners.
+
+    Twins that no event touches level each other at once. Any others may stay apart for good.
+    """
+    units, steps = plant.storage, len(plant.time_s)
+    soc = pd.Series(plant.initial.soc).groupby(units.kind)
+    apart = (soc.transform("max") - soc.transform("min")).to_numpy()
+    closing = units.soc_in * np.minimum(units.max_mw, -units.min_mw) * 2
+    table = units.table.drop(columns=["soc_initial", *["zone"] * (not len(plant.lines))])
+    unlike = table.groupby("kind").transform("nunique", dropna=False).max(axis=1) > 1
+    touched = pd.Series(units.names.isin(plant.case.events.device)).groupby(units.kind)
+    brief = np.minimum(np.ceil(apart / np.maximum(closing, 1e-300)), steps)
+    lasting = unlike.to_numpy() | touched.transform("any").to_numpy()
+    return np.where(lasting, steps, brief) * (np.bincount(units.kind)[units.kind] - 1)
+
+
+def _wasteful(plant: Plant) -> Iterator[str]:
+    units, cost, stored = plant.storage, plant.settings.omega[0], _stored(plant)
+    for name, worth in zip(units.names, stored * units.soc_in / units.soc_per_mw, strict=True):
         if worth <= cost:
-            warnings.append(
+            yield (
                 f"{name!r} never recharges unless a shortage is in sight: a stored MW earns "
                 f"{worth:.3g} and charging costs {cost:.3g}. Raise its alpha or the third omega."
             )
-        if len(losers := case.loads.index[served < worth - cost]):
-            listed = ", ".join(map(repr, losers[:5])) + (", ..." if len(losers) > 5 else "")
-            warnings.append(
-                f"Loads are shed to charge {name!r}: a stored MW nets {worth - cost:.3g}, more "
-                f"than it earns in {listed}. Raise those weights, or lower alpha or the third "
-                "omega."
-            )
     if len(stored) and np.ptp(stored) > 2 * cost:
-        giver, taker = case.storage.index[[stored.argmin(), stored.argmax()]]
-        warnings.append(
+        giver, taker = units.names[[stored.argmin(), stored.argmax()]]
+        yield (
             f"{giver!r} is drained to charge {taker!r}: the move gains {np.ptp(stored):.3g} a MW "
             f"and costs {2 * cost:.3g}. Bring their alphas closer, or raise the first omega."
         )
-    return warnings

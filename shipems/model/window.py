@@ -1,145 +1,52 @@
-"""The MILP of one window, written once. It reads beside section 2 of the paper.
-
-    maximise   f1 - ω1·f2 - ω2·f3 + ω3·f4 - surplus_cost·Σ surplus
-
-    f1 = Σ weight·rated·o     f2 = Σ |P|     f3 = Σ |SoC_l - SoC_m|     f4 = Σ α·SoC at the end
-
-Rows are steps and columns are devices. Storage power is positive when discharging, and SoC is in
-percent at the end of a step. docs/model.md gives the reason for each departure from the paper.
-"""
+"""The handle through which an extension adds its own variables, constraints and costs."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 
-from shipems.errors import CaseError
-from shipems.ship.plant import Plant
+from shipems.errors import CaseError, suggest
+from shipems.model.frame import Frame, Inputs, Source
+from shipems.model.past import before_mission
 
-Inputs = dict[str, np.ndarray]
 Extension = Callable[["Window"], None]
-PARAMETER_BLOCK = 700
-MAX_VARIABLES = 3_000_000
 
 
 class Window:
-    """The problem, and the handle that an extension gets to add constraints and costs to it.
+    """What `extend` is called with.
 
-    For extensions: `operability`, `demand_mw`, `served_mw`, `generator_mw`, `storage_mw`, `soc`
-    (a fraction) and `flow_mw` are cvxpy expressions; `case` and `steps` describe the window.
+    `operability`, `demand_mw`, `served_mw`, `generator_mw`, `storage_mw`, `soc` (a fraction) and
+    `flow_mw` are cvxpy expressions with a row for each of the window's `steps`, and a column for
+    each device of the `case`.
     """
 
     def __init__(
-        self, plant: Plant, inputs: Inputs, reusable: bool, extend: Extension | None = None
+        self, frame: Frame, extend: Extension | None, applied: Mapping[str, Any] | None = None
     ) -> None:
-        """A reusable window takes `inputs` as parameters; any other takes them as constants."""
-        self.case, self.steps = plant.case, len(inputs["live"])
-        self._plant, self._inputs, self._reusable = plant, inputs, reusable
-        self._parameters: list[tuple[cp.Parameter, str, slice]] = []
-        self._profiles: list[tuple[cp.Parameter, Callable[[np.ndarray], Any]]] = []
-        self.variables: dict[str, cp.Variable] = {}
-        self._constraints: list[cp.Constraint] = []
-        self._objective: Any = 0
-
-        self.storage_mw = self.soc = self.flow_mw = np.zeros((self.steps, 0))  # unless added below
-        self._loads()
-        self._generators()
-        if len(plant.storage_max):
-            self._storage()
-        self._balance()
+        """With `applied`, the extension's own variables are constants: those of a finished run."""
+        self._frame, self._applied = frame, applied
+        self.case, self.steps = frame.plant.case, frame.steps
+        self.operability, self.served_mw = frame.operability, frame.served_mw
+        self.generator_mw, self.flow_mw = frame.generator_mw, frame.flow_mw
+        self.storage_mw, self.soc = frame.storage_mw, frame.soc
+        self.before = before_mission(frame.plant) if extend else {}
+        self.labels: dict[str, list[str]] = {}  # the result's columns for each variable
+        self.costs: list[tuple[str, cp.Expression]] = []
+        self.memory = 0  # the most steps that `past` was asked for
+        self._nested = False  # is any parameter worked out from the values of others?
         if extend and extend(self) is not None:
             raise CaseError("extend must return nothing: call window.require or window.add_cost.")
-        self.problem = cp.Problem(cp.Maximize(self._objective), self._constraints)
+        self.frame = frame
 
-    def _loads(self) -> None:
-        """o = level / n. A load of n steps has an integer level; a continuous one has n = 1."""
-        plant = self._plant
-        levels = self._each_step(plant.levels)
-        stepped = np.nonzero(self._each_step(plant.stepped))
-        level = self._variable("level", 0, levels, integer=stepped if stepped[0].size else False)
-        self.operability = cp.multiply(1 / levels, level)
-        self.demand_mw, self.served_mw = self._times_given("demand_mw", self.operability)
-        f1 = self._given("live") @ (self.operability @ plant.value)
-        self._objective += f1
-
-    def _generators(self) -> None:
-        limits = self._given("generator_min"), self._given("generator_max")
-        self.generator_mw = self._variable("generator_mw", *limits)
-        self._ramp("generator", self.generator_mw)
-
-    def _storage(self) -> None:
-        """SoC_t = SoC_(t-1) - Δt·P/E. Splitting P in two parts makes |P| their sum."""
-        plant, settings = self._plant, self.case.settings
-        discharge = self._variable("discharge_mw", 0, self._given("discharge_max"))
-        charge = self._variable("charge_mw", 0, self._given("charge_max"))
-        soc = self._variable("soc_percent", self._given("soc_min"), self._given("soc_max"))
-        self.storage_mw, self.soc = discharge - charge, soc / 100
-        drawn = self.storage_mw @ np.diag(100 * plant.soc_per_mw)
-        self.require(soc == _previous(soc, self._given("soc_before")) - drawn)
-        self._ramp("storage", self.storage_mw)
-        if settings.safe_stop:
-            self._able_to_stop(soc[-1], self.storage_mw[-1])
-
-        omega1, omega2, omega3 = settings.omega
-        f2 = cp.sum(discharge + charge)
-        f3 = self._imbalance(soc)
-        f4 = soc[-1] @ plant.alpha
-        charge_early = settings.tie_break * cp.sum(soc @ plant.alpha) / self.steps
-        self._objective += -omega1 * f2 - omega2 * f3 + omega3 * (f4 + charge_early)
-
-    def _imbalance(self, soc: cp.Variable) -> Any:
-        """Σ |SoC_l - SoC_m| over the pairs of units of one kind."""
-        first, second = self._plant.pairs.T
-        if not first.size or not self.case.settings.omega[1]:
-            return 0
-        above, below = (cp.Variable((self.steps, first.size), bounds=[0, 100]) for _ in range(2))
-        self.require(soc[:, first] - soc[:, second] == above - below)
-        return self._given("live") @ cp.sum(above + below, axis=1)
-
-    def _ramp(self, kind: str, power: Any) -> None:
-        """-down ≤ P_t - P_(t-1) ≤ up, for the units too slow to cross their range in one step."""
-        slow = slow_units(self._plant, kind)
-        if slow.size:
-            down, up = self._given(f"{kind}_down"), self._given(f"{kind}_up")
-            change = self._variable(f"{kind}_change", down, up)
-            before = self._given(f"{kind}_before")
-            self.require(power[:, slow] - _previous(power[:, slow], before) == change)
-
-    def _able_to_stop(self, soc: Any, power: Any) -> None:
-        """Ramping down by ρ a step for m more steps draws Δt·(m·P - ρ·m(m+1)/2); it must fit."""
-        plant = self._plant
-        unit, m = braking_steps(plant)
-        if unit.size:
-            percent = 100 * plant.soc_per_mw[unit]
-            coasting = soc[unit] - cp.multiply(percent * m, power[unit])
-            braked = percent * plant.storage_ramp[unit] * m * (m + 1) / 2
-            self.require(
-                coasting + braked >= self._given("stop_min")[unit],
-                coasting - braked <= self._given("stop_max")[unit],
-            )
-
-    def _lines(self) -> None:
-        """A tiny reward on unused capacity keeps power from going round in loops."""
-        limit = self._given("line_max")
-        forward, back = self._variable("forward_mw", 0, limit), self._variable("back_mw", 0, limit)
-        self.flow_mw = forward - back
-        self._objective += self.case.settings.tie_break / 1000 * cp.sum(limit - forward - back)
-
-    def _balance(self) -> None:
-        """In each zone, supply = load + surplus."""
-        plant, zones = self._plant, self._plant.in_zones
-        supply = self.generator_mw @ zones(plant.generator_zone)
-        if len(plant.storage_max):
-            supply += self.storage_mw @ zones(plant.storage_zone)
-        if len(plant.line_max):
-            self._lines()
-            supply += self.flow_mw @ (zones(plant.line_to) - zones(plant.line_from))
-        surplus = self._variable("surplus_mw", 0, np.full((self.steps, plant.zones), np.inf))
-        self.require(supply == self.served_mw @ zones(plant.load_zone) + surplus)
-        self.add_cost(self.case.settings.surplus_cost * cp.sum(surplus))
+    @cached_property
+    def demand_mw(self) -> Any:
+        return self._data(lambda inputs: inputs["demand_mw"], nonneg=True)
 
     def require(self, *constraints: cp.Constraint) -> None:
         """Add cvxpy constraints."""
@@ -148,87 +55,105 @@ class Window:
                 raise CaseError(f"window.require takes cvxpy constraints, not {constraint!r}.")
             if not constraint.is_dcp():
                 raise CaseError("window.require: a constraint is not convex by cvxpy's DCP rules.")
-        self._constraints += constraints
+            if not constraint.is_dpp():
+                constraint = constraint.copy([self._compilable(side) for side in constraint.args])
+            self._frame.require(constraint)
 
-    def add_cost(self, cost: cp.Expression) -> None:
-        """Subtract a convex scalar from the objective. Its unit is f1's: weight·MW for one step."""
+    def add_cost(self, cost: cp.Expression, name: str = "cost") -> None:
+        """Subtract a convex scalar from the objective. Its unit is f1's: weight·MW for one step.
+
+        The result's summary gives the mission's total under `name`.
+        """
         if not isinstance(cost, cp.Expression) or not cost.is_scalar():
             raise CaseError("window.add_cost takes a scalar cvxpy expression; use cp.sum.")
         if not cost.is_convex():
             raise CaseError("window.add_cost: the cost is not convex by cvxpy's DCP rules.")
-        self._objective -= cost
+        self.costs.append((name, cost))
+        self._frame.objective -= self._compilable(cost)
+
+    def variable(
+        self,
+        name: str,
+        columns: Sequence[str] | int = 1,
+        *,
+        low: Any = -np.inf,
+        high: Any = np.inf,
+        integer: bool = False,
+        before: Any = 0.0,
+    ) -> Any:
+        """A variable of your own, with a row for each step. It goes into `result.variables`.
+
+        `columns` is a count or a list of labels. `before` is its value before the mission.
+        """
+        if name in self.before or name == "time_s":
+            raise CaseError(f"window.variable: the name {name!r} is taken.")
+        parts: Any = range(int(columns)) if isinstance(columns, Integral) else list(columns)  # type: ignore[arg-type]
+        self.labels[name] = [name] if parts == range(1) else [f"{name}: {part}" for part in parts]
+        zeros = np.zeros((self.steps, len(parts)))
+        self.before[name] = zeros[0] + before
+        if self._applied is not None:
+            return cp.Constant(np.column_stack([self._applied[each] for each in self.labels[name]]))
+        return self._frame.variable(f"own {name}", zeros + low, zeros + high, whole=integer)
+
+    def past(self, name: str, steps: int = 1) -> Any:
+        """The last `steps` applied rows of a quantity, or of your own variable, oldest first."""
+        if not isinstance(steps, Integral) or steps < 1:
+            raise CaseError(f"window.past: steps = {steps!r} must be a whole number, 1 or more.")
+        before, self.memory = self._before("past", name), max(self.memory, steps)
+        return self._data(lambda inputs: inputs["past"].last(name, steps, before))
+
+    def total(self, name: str) -> Any:
+        """The sum of a quantity's rows from the mission's start up to this window."""
+        zeros = 0 * self._before("total", name)
+        return self._data(lambda inputs: inputs["past"].totals.get(name, zeros))
 
     def profile(self, of_time: Callable[[np.ndarray], Any]) -> Any:
         """Data that moves with the window: `of_time` maps the steps' `time_s` to their values."""
-        values = np.asarray(of_time(self._inputs["time_s"]), dtype=float)
-        if not self._reusable:
-            return cp.Constant(values)
-        self._profiles.append((cp.Parameter(values.shape, value=values), of_time))
-        return self._profiles[-1][0]
+        # A price on a convex term must be known not to be negative.
+        nonneg = self._frame.reusable and np.min(of_time(self._frame.plant.time_s)) >= 0
 
-    def _given(self, name: str, rows: slice = slice(None)) -> Any:
-        value = self._inputs[name][rows]
-        if not self._reusable:
-            return value
-        self._parameters.append((cp.Parameter(value.shape, value=value), name, rows))
-        return self._parameters[-1][0]
+        def values(inputs: Inputs) -> np.ndarray:
+            rows = np.asarray(of_time(inputs["time_s"]), dtype=float)
+            if not np.isfinite(rows).all() or (nonneg and rows.min() < 0):
+                raise CaseError(
+                    f"window.profile: from {inputs['time_s'][0]:g} s on, a value is not finite, "
+                    "or is negative though none is within the mission."
+                )
+            return rows
 
-    def _times_given(self, name: str, factor: Any) -> tuple[Any, Any]:
-        """An input, and its elementwise product with `factor`.
-
-        cvxpy compiles such a product in memory that grows as the square of the parameter's size,
-        so the input is given in blocks of steps.
-        """
-        size = max(PARAMETER_BLOCK // factor.shape[1], 1) if self._reusable else self.steps
-        blocks = [slice(start, start + size) for start in range(0, self.steps, size)]
-        given = [self._given(name, rows) for rows in blocks]
-        products = [
-            cp.multiply(part, factor[rows]) for part, rows in zip(given, blocks, strict=True)
-        ]
-        return cp.vstack(given), cp.vstack(products)
-
-    def _variable(self, name: str, low: Any, high: Any, integer: Any = False) -> Any:
-        self.variables[name] = cp.Variable(high.shape, bounds=[low, high], integer=integer)
-        return self.variables[name]
-
-    def _each_step(self, row: np.ndarray) -> np.ndarray:
-        return np.tile(row, (self.steps, 1))
+        return self._data(values, nonneg=bool(nonneg))
 
     def values(self, inputs: Inputs) -> dict[int, np.ndarray]:
         """The value of each parameter, by its id."""
-        values = {parameter.id: inputs[name][rows] for parameter, name, rows in self._parameters}
-        return values | {p.id: np.asarray(f(inputs["time_s"]), float) for p, f in self._profiles}
+        values = {}
+        for parameter, source in self._frame.sources.items():
+            values[parameter.id] = source(inputs)
+            if self._nested:
+                parameter.save_value(values[parameter.id])
+        return values
 
+    def _before(self, caller: str, name: str) -> np.ndarray:
+        if name not in self.before:
+            raise CaseError(f"window.{caller}: no quantity {name!r}. {suggest(name, self.before)}")
+        return self.before[name]
 
-def _previous(rows: Any, before: Any) -> Any:
-    """Each step's predecessor; that of the first step is the measurement."""
-    return cp.vstack([before, rows[:-1]]) if rows.shape[0] > 1 else before
+    def _data(self, source: Source, **attributes: Any) -> Any:
+        return cp.Expression.cast_to_const(self._frame.derived(source, **attributes))
 
-
-def slow_units(plant: Plant, kind: str) -> np.ndarray:
-    if kind == "generator":
-        return np.flatnonzero(plant.generator_ramp < plant.generator_max)
-    return np.flatnonzero(plant.storage_ramp < plant.storage_max - plant.storage_min)
-
-
-def braking_steps(plant: Plant) -> tuple[np.ndarray, np.ndarray]:
-    """Each (unit, m) for which the unit may still be running m steps after it began to stop."""
-    by_power = np.ceil(np.maximum(plant.storage_max, -plant.storage_min) / plant.storage_ramp) - 1
-    by_energy = np.ceil(np.sqrt(2 / (plant.soc_per_mw * plant.storage_ramp)))
-    counts = np.clip(np.minimum(by_power, by_energy), 0, MAX_VARIABLES).astype(int)
-    refuse_large("the storage ramps are so slow that the stopping rule needs", counts.sum())
-    unit = np.repeat(np.arange(len(counts)), counts)
-    return unit, np.arange(len(unit)) - np.repeat(np.cumsum(counts) - counts, counts) + 1
-
-
-def variables_per_step(plant: Plant) -> int:
-    devices = len(plant.value) + 2 * len(plant.generator_max) + 4 * len(plant.storage_max)
-    return devices + 2 * len(plant.pairs) + 2 * len(plant.line_max) + plant.zones
-
-
-def refuse_large(what: str, size: int) -> None:
-    if size >= MAX_VARIABLES:
-        raise CaseError(
-            f"Too large: {what} {size:,} variables or rows; the limit is {MAX_VARIABLES:,}. "
-            "Use RHO with a shorter horizon, or a longer step (dt_s)."
-        )
+    def _compilable(self, term: Any) -> Any:
+        """The same term with no product of two parameters, so that it is compiled only once."""
+        if term.is_dpp():
+            return term
+        if not term.variables():
+            self._nested = True
+            signed = {"nonneg": term.is_nonneg()}
+            return self._frame.derived(lambda _: np.asarray(term.value, dtype=float), **signed)
+        if isinstance(term, DivExpression):
+            return self._compilable(cp.multiply(term.args[0], 1 / term.args[1]))
+        parts = [self._compilable(part) for part in term.args]
+        if isinstance(term, MulExpression) and all(part.parameters() for part in parts):
+            for at, part in enumerate(parts):
+                if part.variables() and part.is_affine():
+                    parts[at] = cp.Variable(part.shape)
+                    self._frame.require(parts[at] == part)
+        return term.copy(parts)

@@ -41,6 +41,8 @@ def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Res
     times = pd.Index([time_s for time_s, _ in solved], name="time_s", dtype=float)
     rows = [tuple(vars(solve).values()) for _, solve in solved]
     solves = pd.DataFrame(rows, times, list(SOLVE_COLUMNS)).astype(SOLVE_COLUMNS)
+    extended = {} if plan.variables is None else {"extend": "custom"}
+    own = {name: plan.variables[name] for name in plan.variables.dtype.names} if extended else {}
     summary = {
         "format_version": FORMAT_VERSION,
         "case": case.name,
@@ -49,7 +51,7 @@ def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Res
         "steps": len(plan),
         **scoring.score(plant, plan),
         **scoring.effort(solves, steps, case.settings.gap),
-        "settings": asdict(case.settings) | {"dt_s": case.dt_s} | settings,
+        "settings": asdict(case.settings) | {"dt_s": case.dt_s} | extended | settings,
         "versions": scoring.versions(),
     }
     power = [table(plan.generator_mw, case.generators), table(plan.storage_mw, case.storage)]
@@ -62,10 +64,8 @@ def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Res
         table(plan.flow_mw, case.lines),
         steps,
         solves,
+        variables=pd.DataFrame(own, index, pd.Index(own, dtype=str), dtype=float),
     )
     if len(broken := audit(result)):
-        raise AuditError(
-            f"The result breaks {len(broken)} limits:\n{broken.head(5).to_string()}"
-        )
+        raise AuditError(f"The result breaks {len(broken)} limits:\n{broken.head(5).to_string()}")
     return result
-

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ class Result:
     flow_mw: pd.DataFrame
     steps: pd.DataFrame
     solves: pd.DataFrame
+    variables: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def method(self) -> str:

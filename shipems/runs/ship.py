@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from shipems.ship.physics import Physics
 from shipems.ship.plant import Plant
 from shipems.ship.signals import Forecast, Plan, SetPoints, State, checked
 
-FOLLOWED = 1e-5  # MW, or share of a load: a smaller miss is rounding
+FOLLOWED = 1e-5  # of a load, or of the plant's unit of power: a smaller miss is rounding
 
 
 class Ship:
@@ -26,15 +27,15 @@ class Ship:
             raise CaseError(f"forecast = {forecast!r} must be a function; see shipems.forecasts.")
         self.case, self._forecaster = case, forecast
         self._plant = plant = Plant(case)
-        self._demand = case.demand.to_numpy()  # read-only, so no forecast can change the truth
-        self._physics, self._limits = Physics(plant), plant.mission_limits()
+        self._demand = plant.demand_mw  # read-only, so no forecast can change the truth
+        self._physics, self._truth = Physics(plant), plant.mission()
         self._surprises = set(plant.event_steps()[~case.events.foreseen.to_numpy()].tolist())
-        self._known = plant.availability(known_at=0)
+        self._known = plant.timeline(known_at=0)
         self.state: State = plant.initial
         self.step = 0
         steps = len(self._demand)
         widths = map(len, (case.loads, case.generators, case.storage, case.storage, case.lines))
-        self._log = Log(Plan(*(np.empty((steps, width)) for width in widths)))
+        self.log = Log(Plan(*(np.empty((steps, width)) for width in widths)))
 
     @property
     def done(self) -> bool:
@@ -52,43 +53,56 @@ class Ship:
             name = f"At {self.state.time_s:g} s, the forecast"
             demand = checked(name, demand, (steps, self._demand.shape[1]), 0.0)
             demand[0] = self._demand[now]
-        return Forecast(demand, self._known[now : now + steps], steps == left)
+        available, weight = (rows[now : now + steps] for rows in self._known)
+        return Forecast(demand, available, steps == left, weight)
 
     def apply(self, setpoints: SetPoints) -> None:
         """Take one step. What cannot be done as commanded is cut back; see `Physics`."""
         self._require_running()
-        now, log = self.step, self._log
-        names = ("operability", "generator_mw", "storage_mw", "flow_mw")
-        asked: list[Any] = [
-            checked(
+        if not isinstance(setpoints, SetPoints):
+            raise CaseError(
+                f"At {self.state.time_s:g} s, {setpoints!r:.80} is no shipems.SetPoints."
+            )
+        now, log, plant = self.step, self.log, self._plant
+        asked: dict[str, Any] = {
+            name: checked(
                 f"setpoints.{name}", getattr(setpoints, name), getattr(log.plan, name).shape[1:]
             )
-            for name in names
-        ]
-        limits = self._limits[now : now + 1]
-        done, protected = self._physics.step(
-            SetPoints(*asked), self.state, self._demand[now], limits
-        )
-        asked[0][self._demand[now] == 0] = 1.0
-        miss = np.concatenate([getattr(done, name)[0] for name in names]) - np.concatenate(asked)
-        for logged, row in zip(vars(log.plan).values(), vars(done).values(), strict=True):
-            logged[now] = row[0]
+            for name in ("operability", "generator_mw", "storage_mw", "flow_mw")
+        }
+        command = replace(setpoints, **asked)
+        done, protected = self._physics.step(command, self.state, self._truth[now : now + 1])
+        misses = [getattr(done, name)[0] - row for name, row in asked.items()]
+        misses[0] *= plant.unit_mw * (self._demand[now] > 0)
+        followed = bool(np.abs(np.concatenate(misses)).max() / plant.unit_mw < FOLLOWED)
+        for name in (*asked, "soc"):
+            getattr(log.plan, name)[now] = getattr(done, name)[0]
+        if setpoints.plan and (own := setpoints.plan.variables) is not None:
+            if log.plan.variables is None:
+                log.plan = replace(log.plan, variables=np.full(len(log.plan), np.nan, own.dtype))
+            log.plan.variables[now] = own[0]
         if setpoints.solve:
             log.solves.append((self.state.time_s, setpoints.solve))
-        log.steps.append((setpoints.source, bool(np.abs(miss).max() < FOLLOWED), protected))
+        log.steps.append((setpoints.source, followed, protected))
 
         self.step += 1
-        time_s = round(self._plant.initial.time_s + self.step * self.case.dt_s, 9)
-        self.state = State(time_s, done.soc[0].clip(0, 1), done.storage_mw[0], done.generator_mw[0])
+        self.state = State(
+            round(plant.initial.time_s + self.step * plant.dt_s, 9),
+            done.soc[0].clip(0, 1),
+            done.storage_mw[0],
+            done.generator_mw[0],
+            done.operability[0],
+            done.flow_mw[0],
+        )
         if self.step in self._surprises:
-            self._known = self._plant.availability(known_at=self.step)
+            self._known = plant.timeline(known_at=self.step)
 
     def result(self, method: str = "custom", **settings: Any) -> Result:
         """The audited steps so far, under the label `method`. Keywords go into its summary."""
-        if not self._log.steps:
+        if not self.log.steps:
             raise ShipemsError("The ship has taken no step yet, so there is no result.")
         name = getattr(self._forecaster, "__name__", "custom")
-        return record(self._plant, self._log, method, {"forecast": name} | settings)
+        return record(self._plant, self.log, method, {"forecast": name} | settings)
 
     def _require_running(self) -> None:
         if self.done:

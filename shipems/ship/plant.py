@@ -1,111 +1,96 @@
-"""The ship's equipment as arrays, and what each device can do at each step."""
+"""The ship's devices together, and what each can do at each step."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
+from shipems.errors import CaseError
 from shipems.ship.case import Case
+from shipems.ship.device import Limits
+from shipems.ship.generators import Generators
+from shipems.ship.lines import Lines
+from shipems.ship.loads import Loads
 from shipems.ship.signals import State
-from shipems.ship.storage import PRIORITY
+from shipems.ship.storage import Storage
+from shipems.ship.weights import least_weight
+
+MAX_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
-class Limits:
-    """Power limits by step and device. `waived` marks the steps where availability falls."""
+class Conditions:
+    """What a run of steps brings: the demand, the loads' weights and each device's limits."""
 
-    generator_min: np.ndarray
-    generator_max: np.ndarray
-    generator_waived: np.ndarray
-    storage_min: np.ndarray
-    storage_max: np.ndarray
-    storage_waived: np.ndarray
-    line_max: np.ndarray
+    demand_mw: np.ndarray
+    weight: np.ndarray
+    generators: Limits
+    storage: Limits
+    lines: Limits
 
-    def __getitem__(self, steps: slice) -> Limits:
-        return Limits(*(rows[steps] for rows in vars(self).values()))
+    def __len__(self) -> int:
+        return len(self.demand_mw)
+
+    def __getitem__(self, steps: slice) -> Conditions:
+        return Conditions(*(rows[steps] for rows in vars(self).values()))
 
 
 class Plant:
-    """The columns of a case, with defaults filled in and ramps given per step."""
-
     def __init__(self, case: Case) -> None:
+        self.case, self.settings, self.dt_s = case, case.settings, case.dt_s
+        self.time_s, self.demand_mw = case.demand.index.to_numpy(), case.demand.to_numpy()
         loads, generators, storage, lines = case.loads, case.generators, case.storage, case.lines
-        self.case, self.dt_s = case, case.dt_s
-        self.time_s = case.demand.index.to_numpy()
-
-        self.weight = loads.weight.to_numpy()
-        self.value = (loads.weight * loads.rated_mw).to_numpy()
-        self.stepped = loads.steps.to_numpy() > 0
-        self.levels = np.maximum(loads.steps.to_numpy(), 1).astype(float)
-
-        self.generator_min = generators.min_mw.to_numpy()
-        self.generator_max = generators.max_mw.to_numpy()
-        self.generator_ramp = generators.ramp_mw_per_s.to_numpy() * self.dt_s
-
-        self.storage_min = storage.min_mw.fillna(-storage.max_mw).to_numpy()
-        self.storage_max = storage.max_mw.to_numpy()
-        self.storage_ramp = storage.ramp_mw_per_s.to_numpy() * self.dt_s
-        self.soc_min, self.soc_max = storage.soc_min.to_numpy(), storage.soc_max.to_numpy()
-        self.soc_per_mw = self.dt_s / storage.energy_mj.to_numpy()  # over one step
-        kinds = storage.kind.tolist()
-        default_alpha = np.array([PRIORITY[kind] for kind in kinds]) / (200 * self.soc_per_mw)
-        self.alpha = np.where(storage.alpha.isna(), default_alpha, storage.alpha)
-        pairs = [(a, b) for a, b in combinations(range(len(kinds)), 2) if kinds[a] == kinds[b]]
-        self.pairs = np.array(pairs, dtype=int).reshape(-1, 2)
-
-        self.line_max = lines.max_mw.to_numpy()
-        columns = [loads.zone, generators.zone, storage.zone, lines.from_zone, lines.to_zone]
-        zones = sorted({zone for column in columns for zone in column}) if len(lines) else []
-        self.zones = max(len(zones), 1)
-        self.load_zone, self.generator_zone, self.storage_zone, self.line_from, self.line_to = (
-            np.array([zones.index(zone) if zones else 0 for zone in column], dtype=int)
-            for column in columns
-        )
         self.devices = [*generators.index, *storage.index, *lines.index]
+        if (cells := len(self.time_s) * len(self.devices)) > MAX_CELLS:
+            raise CaseError(
+                f"Too large: {len(self.time_s):,} steps of {len(self.devices):,} devices make "
+                f"{cells:,} cells; the limit is {MAX_CELLS:,}. Use a longer step (dt_s)."
+            )
+        named = {*loads.zone, *generators.zone, *storage.zone, *lines.from_zone, *lines.to_zone}
+        self.zones = zones = pd.Index(sorted(named) if len(lines) else ["bus"])
+        self.loads = Loads(loads, self.dt_s, zones)
+        self.generators = Generators(generators, self.dt_s, zones)
+        self.storage = Storage(storage, self.dt_s, zones)
+        self.lines = Lines(lines, self.dt_s, zones)
         self.initial = State(
             float(self.time_s[0]),
             storage.soc_initial.to_numpy(),
             np.zeros(len(storage)),
             generators.initial_mw.to_numpy(),
         )
-
-    def in_zones(self, zone: np.ndarray) -> np.ndarray:
-        """The matrix that sums a row of devices into a row of zones."""
-        return np.eye(self.zones)[zone]
+        # Tolerances and the solvers' units go by these, so that a ship's size changes nothing.
+        self.unit_mw = float(loads.rated_mw.sum()) / 100
+        self.least_weight = least_weight({"loads": loads, "demand": case.demand})
+        self.slack_mw = 1e-6 * self.unit_mw
 
     def event_steps(self) -> np.ndarray:
         """An event acts from the first step that starts at or after its time."""
         return np.searchsorted(self.time_s, self.case.events.time_s.to_numpy() - 1e-6 * self.dt_s)
 
-    def availability(self, known_at: float = np.inf) -> np.ndarray:
-        """Availability by step and device, as far as it is known at step `known_at`."""
+    def timeline(self, known_at: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
+        """Availability and the loads' weights by step, as far as known at step `known_at`."""
         available = np.ones((len(self.time_s), len(self.devices)))
+        weight = np.tile(self.loads.weight, (len(self.time_s), 1))
         for step, event in zip(self.event_steps(), self.case.events.itertuples(), strict=True):
             if event.foreseen or step <= known_at:
                 available[step:, self.devices.index(event.device)] = event.available
-        return available
+        return available, weight
 
-    def limits(self, available: np.ndarray, before: np.ndarray, floor_mw: np.ndarray) -> Limits:
-        """Limits for a run of steps, given the availability and the generators' floor before it."""
-        g, e = len(self.generator_max), len(self.generator_max) + len(self.storage_max)
-        fell = available < np.concatenate([before[None], available[:-1]])
-        # A restored generator's minimum climbs no faster than the generator can.
-        climb = self.generator_ramp * np.arange(1, len(available) + 1)[:, None]
-        lowest = np.minimum.accumulate(self.generator_min * available[:, :g] - climb)
-        return Limits(
-            generator_min=np.maximum(np.fmin(lowest, floor_mw) + climb, 0.0),
-            generator_max=self.generator_max * available[:, :g],
-            generator_waived=fell[:, :g],
-            storage_min=self.storage_min * available[:, g:e],
-            storage_max=self.storage_max * available[:, g:e],
-            storage_waived=fell[:, g:e],
-            line_max=self.line_max * available[:, e:],
+    def limits(
+        self, available: np.ndarray, before: np.ndarray, floor_mw: np.ndarray
+    ) -> tuple[Limits, Limits, Limits]:
+        """For a run of steps, given the availability and the generators' floor before it."""
+        g, e = len(self.generators), len(self.generators) + len(self.storage)
+        return (
+            self.generators.limits(available[:, :g], before[:g], floor_mw),
+            self.storage.limits(available[:, g:e], before[g:e]),
+            self.lines.limits(available[:, e:]),
         )
 
-    def mission_limits(self) -> Limits:
-        """The true limits of every step, surprises included."""
-        whole = np.ones(len(self.devices))
-        return self.limits(self.availability(), whole, self.initial.generator_mw)
+    def mission(self, known_at: float = np.inf) -> Conditions:
+        """Every step, with the true demand and the events known at step `known_at`."""
+        available, weight = self.timeline(known_at)
+        limits = self.limits(available, np.ones(len(self.devices)), self.initial.generator_mw)
+        return Conditions(self.demand_mw, weight, *limits)

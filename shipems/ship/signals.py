@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +13,18 @@ from shipems.errors import CaseError
 
 @dataclass(frozen=True)
 class State:
-    """The measurements at the start of a step. A generator at NaN may start at any power."""
+    """The measurements at the start of a step. A generator at NaN may start at any power.
+
+    `operability` and `flow_mw` are those of the step before, for an extension's `window.past`.
+    For None, a controller takes it that its commands were followed.
+    """
 
     time_s: float
     soc: np.ndarray
     storage_mw: np.ndarray
     generator_mw: np.ndarray
+    operability: np.ndarray | None = field(default=None, repr=False)
+    flow_mw: np.ndarray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -26,11 +33,13 @@ class Forecast:
 
     `available` has a column, from 0 to 1, for each generator, storage unit and line in that order;
     None means that all are whole. `ends_mission` says that nothing follows the last row.
+    `weight` has a column for each load; None means the weights of the case's table.
     """
 
     demand_mw: np.ndarray
     available: np.ndarray | None = None
     ends_mission: bool = False
+    weight: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -42,12 +51,14 @@ class Plan:
     storage_mw: np.ndarray
     soc: np.ndarray
     flow_mw: np.ndarray
+    variables: Any = None  # an extension's own, as a record array
 
     def __len__(self) -> int:
         return len(self.operability)
 
     def __getitem__(self, steps: slice) -> Plan:
-        return Plan(*(rows[steps] for rows in vars(self).values()))
+        parts: Any = (rows if rows is None else rows[steps] for rows in vars(self).values())
+        return Plan(*parts)
 
     def first(self, source: str, solve: Solve | None = None) -> SetPoints:
         powers = self.generator_mw[0], self.storage_mw[0], self.flow_mw[0]

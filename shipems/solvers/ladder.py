@@ -57,7 +57,8 @@ class Ladder:
         self.span = self.high - numbers.low[items.column]
         self.unit = np.abs(numbers.entries[items.entry]) * items.real
         self.size = self.unit * self.span
-        self.price = numbers.cost[items.column] / -np.maximum(self.unit, TINY)
+        self.cost = numbers.cost[items.column] * items.real
+        self.price = self.cost / -np.maximum(self.unit, TINY)
         self.price[self.size <= TINY] = np.inf
         self._slack_cost = numbers.cost[items.slack]
         self.taken = np.einsum("ij,ij->i", self.unit, self.high)

@@ -1,14 +1,12 @@
-"""A linear cvxpy problem as matrices, refreshed from its parameters by one sparse product.
+"""A linear cvxpy problem as scaled matrices, refreshed from its parameters by a sparse product.
 
 cvxpy compiles a DPP problem to an affine map from parameters to problem data. Applying that map
 here, and not through `get_problem_data`, skips the checks and copies that cost more than the LP.
-This is the only module that reads cvxpy's compiled form; tests hold it to `get_problem_data`.
+This is the only module that reads that map; a test holds it to `get_problem_data`.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,7 +14,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-Values = Mapping[int, np.ndarray]  # by the id of a cvxpy parameter or variable
+from shipems.solvers import scaling
+from shipems.solvers.program import Program, Values
 
 
 @dataclass(frozen=True)
@@ -37,58 +36,85 @@ class Numbers:
 class Matrices:
     """The part that never changes: the pattern of A, the integers, and the map to `Numbers`."""
 
-    def __init__(self, problem: cp.Problem) -> None:
-        data, _, _ = problem.get_problem_data(cp.HIGHS, canon_backend=cp.COO_CANON_BACKEND)
-        program = data[cp.settings.PARAM_PROB]
-        self.rows, self.columns = m, n = data["A"].shape
-        self.equalities = data["dims"].zero
-        self.integer = np.zeros(n, dtype=bool)
-        self.integer[data["int_vars_idx"] + data["bool_vars_idx"]] = True
-        self._boolean = np.array(data["bool_vars_idx"], dtype=int)
+    def __init__(self, program: Program) -> None:
+        data, _, _ = program.problem.get_problem_data(cp.HIGHS, canon_backend=cp.COO_CANON_BACKEND)
+        compiled, self._product = data[cp.settings.PARAM_PROB], program.product
+        m, n = data["A"].shape
+        self.rows, self.equalities = m, data["dims"].zero
+        self._vector = np.ones(compiled.total_param_size + 1)
         self._parameters = []
-        self._vector = np.ones(program.total_param_size + 1)
-        for parameter in program.parameters:
-            part = self._vector[program.param_id_to_col[parameter.id] :][: parameter.size]
+        for parameter in compiled.parameters:
+            part = self._vector[compiled.param_id_to_col[parameter.id] :][: parameter.size]
             self._parameters.append((parameter, part.reshape(parameter.shape, order="F")))
-        self.blocks = {v.id: (program.var_id_to_col[v.id], v.shape) for v in program.variables}
+            self._parameters[-1][1][...] = np.where(parameter.value == 0, 1, parameter.value)
 
         # Row j·m + i of cvxpy's tensor gives -A[i, j]; its last m rows give the right-hand side.
-        tensor = sp.coo_array(program.A)
+        tensor = sp.coo_array(compiled.A)
         tensor.eliminate_zeros()
-        cell = tensor.row.astype(np.int64)
-        cells = np.union1d(cell, n * m + np.arange(m))
-        signed = np.where(cell < n * m, -tensor.data, tensor.data)
-        where = np.searchsorted(cells, cell), tensor.col
-        matrix = sp.csr_array((signed, where), shape=(len(cells), tensor.shape[1]))
-        self.column_of, self.row_of = (part.astype(np.int32) for part in np.divmod(cells[:-m], m))
-        self.starts = np.searchsorted(self.column_of, np.arange(n + 1)).astype(np.int32)
-        self.signs = np.sign(matrix.sum(axis=1)[:-m])  # of each entry, when parameters are positive
-        self.varies = (abs(matrix) @ np.append(self._vector[:-1], 0))[:-m] > 0
+        cells = np.union1d(tensor.row.astype(np.int64), n * m + np.arange(m))
+        signed = np.where(tensor.row < n * m, -tensor.data, tensor.data)
+        at = np.searchsorted(cells, tensor.row), tensor.col
+        of_cells = sp.csr_array((signed, at), shape=(len(cells), tensor.shape[1]))
+        column, row = np.divmod(cells[:-m], m)
 
-        parts = [program.q, matrix]
+        where = scaling.columns_of(compiled)
+        integer = np.isin(np.arange(n), data["int_vars_idx"] + data["bool_vars_idx"])
+        typical = sp.coo_array(((abs(of_cells) @ abs(self._vector))[:-m], (row, column)), (m, n))
+        row_unit, unit = scaling.units(program, where, typical, integer)
+        self.objective_unit = float(scaling.power_of_two(program.objective_unit))
+
+        # The columns of a product are added to those of its variable, and then dropped.
+        kept, into = np.ones(n, dtype=bool), np.arange(n)
+        self._factor, self._tied = np.ones(n), slice(0)
+        if program.product:
+            tied = where.pop(program.product.result.id)
+            kept[tied], into[tied] = False, where[program.product.variable.id]
+            self._tied, unit[tied] = slice(tied.min(), tied.max() + 1), 1.0
+        number = np.cumsum(kept) - 1
+        self.where = {key: number[columns] for key, columns in where.items()}
+        self.columns, self.integer, self._unit = int(kept.sum()), integer[kept], unit[kept]
+        self._boolean = number[data["bool_vars_idx"]]
+        self._into, self._column = number[into], column
+        merged, self._entry = np.unique(self._into[column] * m + row, return_inverse=True)
+        self.column_of, self.row_of = (part.astype(np.int32) for part in np.divmod(merged, m))
+        self.starts = np.searchsorted(self.column_of, np.arange(self.columns + 1)).astype(np.int32)
+        self.signs = np.sign(np.bincount(self._entry, of_cells.sum(axis=1)[:-m]))
+        moves = (abs(of_cells) @ np.append(abs(self._vector[:-1]), 0))[:-m] + ~kept[column]
+        self.varies = np.bincount(self._entry, moves) > 0
+
+        parts = [sp.csr_array(compiled.q), of_cells]
         for varying, fixed, none in [
-            (program.lb_tensor, program.lower_bounds, -np.inf),
-            (program.ub_tensor, program.upper_bounds, np.inf),
+            (compiled.lb_tensor, compiled.lower_bounds, -np.inf),
+            (compiled.ub_tensor, compiled.upper_bounds, np.inf),
         ]:
             if varying is None:
                 constant = np.full(n, none) if fixed is None else fixed
-                where = np.arange(n), np.full(n, len(self._vector) - 1)
-                varying = sp.csr_array((constant, where), shape=(n, len(self._vector)))
-            parts.append(varying)
-        whole = sp.vstack([sp.csr_array(part) for part in parts], format="csc")
+                at = np.arange(n), np.full(n, len(self._vector) - 1)
+                varying = sp.csr_array((constant, at), shape=(n, len(self._vector)))
+            parts.append(sp.csr_array(varying)[kept])
+        scales = [np.append(unit, 1) / self.objective_unit, unit[column] / row_unit[row]]
+        scales += [1 / row_unit, 1 / self._unit, 1 / self._unit]
+        whole = (sp.diags_array(np.concatenate(scales)) @ sp.vstack(parts)).tocsc()
         self._map, self._constant = whole[:, :-1].tocoo(), whole[:, [-1]].toarray().ravel()
-        ends = np.cumsum([0, n, 1, len(self.row_of), m, n, n]).tolist()
+        ends = np.cumsum([0, n, 1, len(row), m, self.columns, self.columns]).tolist()
         self._slices = [slice(*pair) for pair in pairwise(ends)]
 
-    def numbers(self, values: Values) -> Numbers:
+    def numbers(self, values: Values, held: Values) -> Numbers:
         """A parameter that is not in `values` gives the value it holds."""
         for parameter, part in self._parameters:
             part[...] = values.get(parameter.id, parameter.value)
         flat = self._constant + self._map @ self._vector[:-1]
         cost, offset, entries, rhs, low, high = (flat[part] for part in self._slices)
+        if self._product:
+            self._factor[self._tied] = values[self._product.factor.id].ravel(order="F")
+            cost = np.bincount(self._into, cost * self._factor)
+            entries = np.bincount(self._entry, entries * self._factor.take(self._column))
         if self._boolean.size:
             low[self._boolean] = np.maximum(low[self._boolean], 0)
             high[self._boolean] = np.minimum(high[self._boolean], 1)
+        for key, rows in held.items():
+            at = self.where[key][: len(rows)]
+            low[at] = high[at] = np.where(self.integer[at], np.rint(rows), rows / self._unit[at])
         return Numbers(cost, float(offset[0]), entries, rhs, low, high)
 
     def matrix(self, entries: np.ndarray) -> sp.csc_array:
@@ -100,13 +126,6 @@ class Matrices:
         return low
 
     def unpack(self, x: np.ndarray) -> dict[int, np.ndarray]:
-        """The value of each variable, by its id."""
-        return {
-            key: x[start : start + math.prod(shape)].reshape(shape, order="F")
-            for key, (start, shape) in self.blocks.items()
-        }
-
-    def columns_of(self, variable: cp.Variable) -> np.ndarray:
-        """The column of each entry of a variable, in the variable's shape."""
-        start, shape = self.blocks[variable.id]
-        return start + np.arange(variable.size).reshape(shape, order="F")
+        """The value of each variable, by its id and in its own unit."""
+        x = x * self._unit
+        return {key: x.take(columns) for key, columns in self.where.items()}

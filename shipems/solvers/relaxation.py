@@ -43,7 +43,7 @@ class Relaxation:
 
     def __init__(self, matrices: Matrices, items: Items, basic: np.ndarray, sliding: bool) -> None:
         self.matrices, self.items, self.sliding = matrices, items, sliding
-        self.seconds = 0.0
+        self.seconds, self.stop_at = 0.0, np.inf
         plain = np.ones(matrices.columns, dtype=bool)
         plain[items.real_columns] = False
         self._plain = np.flatnonzero(plain)
@@ -51,6 +51,7 @@ class Relaxation:
         self._entries = np.flatnonzero(plain[matrices.column_of])
         self._varying = np.flatnonzero(plain[matrices.column_of] & matrices.varies)
         self._highs: Any = None
+        self._limited = np.inf
         self._depth, self._idle = -1, 0
 
     def solve(self, numbers: Numbers) -> Point | None:
@@ -68,6 +69,8 @@ class Relaxation:
                 break
             self._deepen(highs, max(ladder.depth_for(freed.sum(axis=0)), self._depth) + 2)
         x = numbers.high.copy()
+        unwanted = self.items.column[(ladder.price == np.inf) & (ladder.cost > 0)]  # and roomless
+        x[unwanted] = numbers.low[unwanted]
         x[self._plain] = solved[: len(self._plain)]
         used = ladder.fill(x, freed[1:])
         if self.sliding:
@@ -147,8 +150,13 @@ class Relaxation:
 
     def _run(self, highs: Any) -> bool:
         began = time.perf_counter()
+        if self.stop_at != self._limited:  # HiGHS counts the time of all its runs
+            highs.setOptionValue("time_limit", highs.getRunTime() + max(self.stop_at - began, 0))
+            self._limited = self.stop_at
         highs.run()
-        if (status := highs.getModelStatus()) != _STATUS.kOptimal:
+        if (status := highs.getModelStatus()) == _STATUS.kTimeLimit:
+            raise TimeoutError
+        if status != _STATUS.kOptimal:
             highs.clearSolver()  # a stale basis can mislead: believe a failure only from afresh
             highs.run()
             status = highs.getModelStatus()

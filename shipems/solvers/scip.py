@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import copy
+import threading
 import time
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pyscipopt
+import scipy.sparse as sp
 
 from shipems.errors import SolverError
-from shipems.solvers.answer import Answer
-from shipems.solvers.matrices import Matrices, Numbers, Values
+from shipems.solvers import scaling
+from shipems.solvers.matrices import Matrices, Numbers
+from shipems.solvers.program import Answer, Job, Program
 
 # For one window among many: few rounds of cuts, no strong branching, and no second start.
 _HURRIED = {
@@ -22,41 +27,88 @@ _HURRIED = {
     "misc/usesymmetry": 0,
 }
 _NO_PLAN = "SCIP stopped ({}) before it found a schedule. Raise node_limit."
+_FEASIBLE = 1e-7
 
 
-class ColdScip:
-    """cvxpy hands the whole problem to a new SCIP. This takes any convex extension."""
+def solve_cold(program: Program, job: Job) -> tuple[Answer | None, float]:
+    """cvxpy hands the whole problem to a new SCIP. This takes any convex extension.
 
-    def __init__(self, problem: cp.Problem, gap: float) -> None:
-        self.problem, self.gap, self.seconds = problem, gap, 0.0
+    Gives the best point found, or None if there is none, and the seconds spent inside SCIP.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(DPP|inaccurate|infeasible)", UserWarning)
+        try:
+            data, chain, inverse = program.problem.get_problem_data(cp.SCIP)
+        except cp.SolverError:
+            raise SolverError(
+                "SCIP cannot take this extension. Use linear, quadratic or norm terms, "
+                "or approximate it by straight pieces with cp.maximum."
+            ) from None
+    where, cost = scaling.columns_of(data[cp.settings.PARAM_PROB]), data["c"]
+    offset, objective_unit = inverse[-1][cp.settings.OFFSET], program.objective_unit
+    unit = _prepare(program, where, data, job)
+    if unit is None:
+        return None, 0.0
+    # SCIP is not told the objective's constant, so the distance to its bound is what counts.
+    seconds, allowed = 0.0, job.goal.allowed(job.goal.largest)
+    for _ in range(2):
+        params = _limits(allowed / objective_unit, job.nodes) | {"numerics/feastol": _FEASIBLE}
+        raw = chain.solver.solve_via_data(dict(data), False, False, {"scip_params": params})
+        model = raw["model"]
+        seconds += model.getSolvingTime()
+        if not _has_solution(model):
+            return None, seconds
+        x = raw["primal"][: len(unit)] * unit
+        objective = -float(cost @ x + offset)
+        distance = (model.getPrimalbound() - model.getDualbound()) * objective_unit
+        if model.getStatus() != "gaplimit" or distance <= job.goal.allowed(objective):
+            break
+        allowed = 0.99 * job.goal.allowed(objective)  # the objective was smaller than expected
+    values = {key: x[columns] for key, columns in where.items()}
+    return Answer(values, objective, objective + distance, "scip"), seconds
 
-    def solve(self, values: Values, nodes: int) -> Answer | None:
-        """The best point found, or None if there is no feasible point."""
-        problem = self.problem
-        for parameter in problem.parameters():
-            parameter.value = values.get(parameter.id, parameter.value)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*(DPP|inaccurate|infeasible)", UserWarning)
-            try:
-                data, chain, inverse = problem.get_problem_data(cp.SCIP)
-            except cp.SolverError:
-                raise SolverError(
-                    "SCIP cannot take this extension. Use linear, quadratic or norm terms, "
-                    "or approximate it by straight pieces with cp.maximum."
-                ) from None
-            params = {"limits/gap": self.gap, "limits/totalnodes": nodes, "numerics/feastol": 1e-7}
-            raw = chain.solve_via_data(problem, data, False, False, {"scip_params": params})
-            model = raw["model"]
-            self.seconds += model.getSolvingTime()
-            if not _has_solution(model):
-                return None
-            problem.unpack_results(raw, chain, inverse)
-        # cvxpy calls every limit `optimal_inaccurate`, so the figures come from SCIP itself.
-        objective = float(problem.value)
-        bound = objective + model.getPrimalbound() - model.getDualbound()
-        return Answer(
-            {v.id: np.asarray(v.value) for v in problem.variables()}, objective, bound, "scip"
-        )
+
+def _prepare(program: Program, where: dict[int, np.ndarray], data: Any, job: Job) -> Any:
+    """Scale cvxpy's `data` in place, and give the columns' units. None if a row cannot hold."""
+    matrix, dims, count = sp.csr_array(data["A"]), data["dims"], len(data["c"])
+    matrix.eliminate_zeros()
+    whole = np.isin(np.arange(count), [*data["bool_vars_idx"], *data["int_vars_idx"]])
+    row_unit, unit = scaling.units(program, where, matrix, whole)
+    linear = start = dims.zero + dims.nonneg
+    for size in dims.soc:  # a cone keeps its shape only if its rows share one unit
+        row_unit[start : start + size] = row_unit[start : start + size].max()
+        start += size
+    low, high = (
+        np.full(count, none) if data[key] is None else data[key] / unit
+        for key, none in [("lower_bounds", -np.inf), ("upper_bounds", np.inf)]
+    )
+    for key, rows in job.held.items():
+        at = where[key][: len(rows)]
+        low[at] = high[at] = np.where(whole[at], np.rint(rows), rows / unit[at])
+
+    # cvxpy drops a row that has no entries, whether it holds or not.
+    index, rhs = np.arange(len(row_unit)), data["b"] / row_unit
+    empty = (np.diff(matrix.indptr) == 0) & (index < linear)
+    broken = np.where(index < dims.zero, np.abs(rhs), -rhs) > _FEASIBLE * program.objective_unit
+    if (empty & broken).any():
+        return None
+    dims = data["dims"] = copy.copy(dims)
+    dims.zero, dims.nonneg = (
+        int((~part).sum()) for part in (empty[: dims.zero], empty[dims.zero : linear])
+    )
+    data["A"] = (sp.diags_array(1 / row_unit) @ matrix @ sp.diags_array(unit)).tocsr()[~empty]
+    data["b"], data["c"] = rhs[~empty], data["c"] * unit / program.objective_unit
+    data["lower_bounds"], data["upper_bounds"] = low, high
+    return unit
+
+
+def _limits(allowed: float, nodes: int) -> dict[str, Any]:
+    return {
+        "limits/absgap": min(allowed, 1e19),
+        "limits/totalnodes": nodes,
+        # SCIP swaps the handler of Ctrl-C in and out; two threads that do so lose Python's.
+        "misc/catchctrlc": threading.current_thread() is threading.main_thread(),
+    }
 
 
 def _has_solution(model: pyscipopt.Model) -> bool:
@@ -76,7 +128,7 @@ def branch(
     matrices: Matrices,
     numbers: Numbers,
     start: np.ndarray | None,
-    gap: float,
+    allowed: float,
     nodes: int,
     stop_at: float,
     hurry: bool,
@@ -109,11 +161,9 @@ def branch(
             solution[variable] = value
         model.addSol(solution)
 
-    model.setParams({"limits/gap": gap, "limits/totalnodes": nodes} | (_HURRIED if hurry else {}))
+    model.setParams(_limits(allowed, nodes) | (_HURRIED if hurry else {}))
     if np.isfinite(stop_at):
-        model.setParams(
-            {"limits/time": max(stop_at - time.perf_counter(), 0), "misc/catchctrlc": False}
-        )
+        model.setParams({"limits/time": max(stop_at - time.perf_counter(), 0)})
     model.optimizeNogil()
     if not _has_solution(model):
         return None

@@ -3,40 +3,30 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 
-from shipems.solvers.answer import Answer, relative_gap
 from shipems.solvers.ladder import INTEGRAL, Items
-from shipems.solvers.matrices import Matrices, Numbers, Values
+from shipems.solvers.matrices import Matrices, Numbers
+from shipems.solvers.program import Answer, Job, Program
 from shipems.solvers.relaxation import Point, Relaxation
 from shipems.solvers.scip import branch
 
 
-@dataclass(frozen=True)
-class Roles:
-    """What the solver may assume of some variables. Each has one row per step."""
-
-    items: cp.Variable  # compete for room in their rows; see `ladder`
-    slack: cp.Variable  # takes up the room that they leave
-    defined: list[cp.Variable]  # each follows from one equation, so it starts in the basis
-
-
 class WarmSolver:
-    """Solves a linear maximisation to a proven relative `gap`.
+    """Solves a linear maximisation again and again, each time to a proven gap.
 
     `sliding` says that only a solve's first step is used, and that the next solve starts after it.
     """
 
-    def __init__(self, problem: cp.Problem, roles: Roles, gap: float, sliding: bool) -> None:
-        self.gap, self.sliding = gap, sliding
-        self.matrices = matrices = Matrices(problem)
-        self._items = matrices.columns_of(roles.items)
-        items = Items(matrices, self._items, matrices.columns_of(roles.slack))
-        basic = [matrices.columns_of(variable).ravel() for variable in roles.defined]
+    def __init__(self, program: Program, sliding: bool) -> None:
+        self.sliding = sliding
+        self.matrices = matrices = Matrices(program)
+        self._items = matrices.where[program.items.id]
+        items = Items(matrices, self._items, matrices.where[program.slack.id])
+        basic = [matrices.where[variable.id].ravel() for variable in program.defined]
         self._lp = Relaxation(matrices, items, np.concatenate([[], *basic]), sliding)
         self._first = np.intersect1d(self._items[0], np.flatnonzero(self.matrices.integer))
         self._integers = np.flatnonzero(self.matrices.integer)
@@ -48,35 +38,39 @@ class WarmSolver:
         """The time spent so far inside HiGHS and SCIP."""
         return self._lp.seconds + self._scip_seconds
 
-    def solve(
-        self,
-        values: Values,
-        nodes: int,
-        stop_at: float,
-        found: Callable[[Answer], None],
-    ) -> Answer | None:
-        """The best point, or None if there is none. `found` gets it early if SCIP must go on."""
-        numbers = self.matrices.numbers(values)
+    def solve(self, job: Job) -> Answer | None:
+        """The best point, or None if there is none."""
+        numbers, unit = self.matrices.numbers(job.values, job.held), self.matrices.objective_unit
+        self._lp.stop_at = job.stop_at
         relaxed = self._lp.solve(numbers)
         if relaxed is None:
             return None
         best = None
         for candidate in self._candidates(numbers, relaxed):
             best = _better(best, candidate)
-            if best and relative_gap(-best.cost, -relaxed.cost) <= self.gap:
+            if best and (best.cost - relaxed.cost) * unit <= job.goal.allowed(best.cost * unit):
                 return self._answer(best, relaxed.cost, "highs")
         if best:
-            found(self._answer(best, relaxed.cost, "highs", "deadline"))
+            job.found(self._answer(best, relaxed.cost, "highs", "deadline"))
             numbers = self._narrowed(numbers, relaxed, best)
 
         began = time.perf_counter()
-        start = best.x if best else None
-        searched = branch(self.matrices, numbers, start, self.gap, nodes, stop_at, self.sliding)
+        start, allowed = best.x if best else None, job.goal.allowed((best or relaxed).cost * unit)
+        searched = branch(
+            self.matrices,
+            numbers,
+            start,
+            0.99 * allowed / unit,
+            job.nodes,
+            job.stop_at,
+            self.sliding,
+        )
         self._scip_seconds += time.perf_counter() - began
         if searched is None:
             return self._answer(best, relaxed.cost, "highs") if best else None
         x, bound, status = searched
         # The LP has the last word, since SCIP's looser tolerance would pile up along a mission.
+        self._lp.stop_at = np.inf
         best = _better(best, self._fixed(numbers, x, self._integers))
         stopped_by = "deadline" if status == "timelimit" else "node_limit"
         best = best or replace(relaxed, x=x, cost=numbers.cost_of(x))
@@ -123,8 +117,10 @@ class WarmSolver:
         self, point: Point, lowest: float, solver: str, stopped_by: str = "node_limit"
     ) -> Answer:
         self._last = point.x
-        bound = -min(lowest, point.cost)
-        return Answer(self.matrices.unpack(point.x), -point.cost, bound, solver, stopped_by)
+        objective, bound = (-self.matrices.objective_unit * c for c in (point.cost, lowest))
+        return Answer(
+            self.matrices.unpack(point.x), objective, max(objective, bound), solver, stopped_by
+        )
 
 
 def _whole(x: np.ndarray) -> bool:

@@ -7,6 +7,7 @@ import pytest
 from helpers import CHECKS, known, run
 
 SMALL = ["knapsack", "energy-budget", "ramp", "pulse", "battery-floor", "recharge", "trip", "zones"]
+SMALL += ["derate", "dead-pack"]
 
 
 def expected(name):

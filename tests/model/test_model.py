@@ -1,13 +1,13 @@
 """The model on cases small enough to solve by hand."""
 
-import cvxpy as cp
+import tracemalloc
+
 import numpy as np
 import pytest
-from helpers import battery, event, known, one_load, random_case, run, teaching
+from helpers import battery, event, known, one_load, run, teaching
 
 import shipems
 from shipems import forecasts
-from shipems.solvers.matrices import Matrices
 
 CHANGES = [
     ("loads", "rated_mw", 9),
@@ -84,7 +84,7 @@ def test_an_idle_load_counts_as_served_even_with_no_weight():
 
 
 @pytest.mark.parametrize("method", ["fho", "rho", "rule"])
-def test_a_trip_waives_the_ramp_and_a_restored_minimum_waits(method):
+def test_a_trip_is_at_once_and_a_restored_minimum_waits(method):
     generator = {"ramp_mw_per_s": 2, "initial_mw": 6, "min_mw": 5}
     case = one_load([6] * 7, generator, events=[event(1.5, "g", 0), event(3, "g", 1)])
     assert run(case, method).power_mw.g.tolist() == pytest.approx([6, 6, 0, 2, 4, 6, 6])
@@ -179,20 +179,26 @@ def test_a_problem_too_large_is_refused_at_once():
         run(case, "fho")
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_fast_matrices_are_cvxpys_own(seed):
-    problem = shipems.Controller(random_case(seed), horizon=5)._planner.opening.window.problem
-    matrices, rng = Matrices(problem), np.random.default_rng(seed)
-    values = {p.id: rng.uniform(1, 2, p.shape) for p in problem.parameters()}
-    numbers = matrices.numbers(values)
-    for parameter in problem.parameters():
-        parameter.value = values[parameter.id]
-    data = problem.get_problem_data(cp.HIGHS)[0]
-    assert np.allclose(matrices.matrix(numbers.entries).toarray(), data["A"].toarray())
-    for ours, theirs in [
-        ("cost", "c"),
-        ("rhs", "b"),
-        ("low", "lower_bounds"),
-        ("high", "upper_bounds"),
-    ]:
-        assert np.allclose(getattr(numbers, ours), data[theirs])
+@pytest.mark.parametrize("batteries", [1, 9000])
+def test_size_is_checked_before_memory_is_taken(batteries):
+    case = one_load([1, 1], storage=[battery(name=f"b{n}") for n in range(batteries)])
+    tracemalloc.start()
+    with pytest.raises(shipems.CaseError, match="Too large"):
+        shipems.Controller(case, horizon=10**9 if batteries == 1 else None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50e6
+
+
+@pytest.mark.parametrize("method", ["fho", "rho", "rule"])
+def test_a_derate_lets_a_generator_fall_by_the_mw_lost_and_no_further(method):
+    generator = {"ramp_mw_per_s": 1, "initial_mw": 9}
+    case = one_load([9, 0, 0], generator, events=[event(1, "g", 0.8)], surplus_cost=0.01)
+    assert run(case, method).power_mw.g.tolist() == pytest.approx([9, 6, 5])
+
+
+@pytest.mark.parametrize("method", ["fho", "rho", "rule"])
+def test_a_derate_frees_a_store_by_the_mw_lost_and_no_further(method):
+    store = battery(soc_initial=0.8, ramp_mw_per_s=0.5)
+    case = one_load([0, 9], {"max_mw": 0}, storage=[store], events=[event(1, "b", 0.75)])
+    assert run(case.variant(surplus_cost=10), method).power_mw.b.tolist() == pytest.approx([0, 1.5])

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import known, one_load, run
+from helpers import battery, event, known, one_load, run, scaled, teaching
 
 import shipems
 
@@ -61,6 +61,42 @@ def test_a_flow_on_a_faulted_line_is_caught(result):
 
 
 def test_a_run_whose_model_is_wrong_raises(monkeypatch):
-    monkeypatch.setattr("shipems.model.window.Window._ramp", lambda *_: None)
+    monkeypatch.setattr("shipems.model.paper.ramp", lambda *_: None)
     with pytest.raises(shipems.AuditError, match="generator ramp"):
         run(known("ramp"), "fho")
+
+
+def checks_broken(result, **changes):
+    return set(shipems.audit(replace(result, **changes)).check)
+
+
+def test_small_errors_in_soc_add_up():
+    store = battery(max_mw=5, ramp_mw_per_s=50, energy_mj=1e6, soc_initial=0.5)
+    honest = run(one_load([5] * 50, {"max_mw": 0}, storage=[store]), "rule")
+    assert checks_broken(honest, soc=honest.soc.assign(b=0.5)) == {"soc update"}
+
+
+def test_a_tiny_ship_is_audited_as_closely():
+    rig = run(scaled(one_load([5, 5]), 1e-6), "rule")
+    assert checks_broken(rig, power_mw=0.99 * rig.power_mw) == {"power balance", "surplus"}
+
+
+def test_a_derate_excuses_no_faster_rise():
+    case = one_load([1, 9], {"initial_mw": 1}, events=[event(1, "g", 0.99)])
+    slow = case.variant(generators={"ramp_mw_per_s": 1})
+    assert checks_broken(run(case), case=slow) == {"generator ramp"}
+
+
+def test_protection_needs_a_cause():
+    result = run(teaching())
+    flagged = result.steps.assign(protection=result.steps.index == 0)
+    assert checks_broken(result, steps=flagged) == {"protection"}
+
+
+def test_protection_may_stop_a_store_but_not_reverse_it():
+    case = one_load([2] * 8, storage=[battery()], events=[event(6, "g", 0, foreseen=False)])
+    result = run(case)
+    power = result.power_mw.copy()
+    power.loc[6, "b"] = 0.5
+    assert result.steps.protection[6]
+    assert "storage ramp" in checks_broken(result, power_mw=power)

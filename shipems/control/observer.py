@@ -1,0 +1,111 @@
+"""Turns what a controller is told at each step into a task, and remembers what that needs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shipems.errors import CaseError
+from shipems.model.inputs import ROUNDING, Task
+from shipems.model.past import Past
+from shipems.model.window import Window
+from shipems.ship.plant import Conditions, Plant
+from shipems.ship.signals import Forecast, Plan, State, checked
+
+
+class Observer:
+    """With `padded`, the last windows keep their length: in the steps past the end all is out."""
+
+    def __init__(self, plant: Plant, horizon: int, padded: bool) -> None:
+        self.plant, self.horizon, self.padded = plant, horizon, padded
+        self.plan: Plan | None = None  # the last one
+        self._task: Task | None = None
+        self._available = self._expected = np.ones((1, len(plant.devices)))
+        self._floor_mw = plant.initial.generator_mw
+        self._limits: dict[bytes, tuple] = {}  # the latest, since most steps bring no event
+
+    def task(self, state: State, forecast: Forecast, extension: Window | None = None) -> Task:
+        """A forecast that is too short holds its last row."""
+        plant, state = self.plant, self._measured(state)
+        demand = np.atleast_2d(forecast.demand_mw)
+        if not (count := len(demand)):
+            raise CaseError("forecast.demand_mw has no rows; the first is the present demand.")
+        ends = forecast.ends_mission and count <= self.horizon
+        live = count if ends else self.horizon
+
+        def table(
+            name: str, given: np.ndarray | None, usual: np.ndarray, high: float
+        ) -> np.ndarray:
+            if given is None:
+                rows = usual + np.zeros((count, 1))
+            else:
+                rows = checked(
+                    f"forecast.{name}", np.atleast_2d(given), (count, len(usual)), 0, high
+                )
+            if count != live:
+                rows = rows[np.minimum(np.arange(live), count - 1)]
+            if self.padded and live < self.horizon:
+                rows = np.concatenate([rows, np.zeros((self.horizon - live, len(usual)))])
+            return rows
+
+        demand = table("demand_mw", demand, plant.loads.weight, 1e12)
+        weight = table("weight", forecast.weight, plant.loads.weight, 1e12)
+        self._available = table("available", forecast.available, np.ones(len(plant.devices)), 1)
+        given = self._available, self._expected[0], np.fmin(self._floor_mw, state.generator_mw)
+        if (key := b"".join(part.tobytes() for part in given)) not in self._limits:
+            self._limits = {key: plant.limits(*given)}
+        past = self._past(state, extension) if extension and self.plan else Past()
+        return Task(state, Conditions(demand, weight, *self._limits[key]), live, ends, past=past)
+
+    def applied(self, task: Task, plan: Plan) -> None:
+        self.plan, self._task, self._expected = plan, task, self._available
+        self._floor_mw = task.ahead.generators.low[0]
+
+    def surprised(self, task: Task) -> bool:
+        """Is the ship somewhere that the last plan did not mean it to be?"""
+        plant, state, last = self.plant, task.state, self.plan
+        rows = np.minimum(np.arange(task.live) + 1, len(self._expected) - 1)
+        if (self._available[: task.live] != self._expected[rows]).any():
+            return True
+        drifts = [plant.storage.soc_min - state.soc, state.soc - plant.storage.soc_max]
+        for name, unit in [
+            ("soc", 1),
+            ("storage_mw", plant.unit_mw),
+            ("generator_mw", plant.unit_mw),
+        ]:
+            planned = getattr(last, name)[0] if last else getattr(plant.initial, name)
+            drifts.append(np.abs(planned - getattr(state, name)) / unit)
+        return bool((np.concatenate(drifts) > ROUNDING).any())
+
+    def _measured(self, state: State) -> State:
+        plant = self.plant
+        units, loads, lines = (len(plant.storage),), (len(plant.loads),), (len(plant.lines),)
+        shares, flows = state.operability, state.flow_mw
+        return State(
+            state.time_s,
+            checked("state.soc", state.soc, units, 0.0, 1.0),
+            checked("state.storage_mw", state.storage_mw, units),
+            checked(
+                "state.generator_mw", state.generator_mw, (len(plant.generators),), unknown=True
+            ),
+            shares if shares is None else checked("state.operability", shares, loads, 0.0, 1.0),
+            flows if flows is None else checked("state.flow_mw", flows, lines),
+        )
+
+    def _past(self, state: State, window: Window) -> Past:
+        """The last step as it was measured, and else as it was commanded."""
+        plan, task = self.plan, self._task
+        assert plan
+        assert task
+        row = {"demand_mw": task.ahead.demand_mw[0]}
+        for name in ("operability", "generator_mw", "storage_mw", "soc", "flow_mw"):
+            measured, commanded = getattr(state, name), getattr(plan, name)[0]
+            row[name] = (
+                commanded if measured is None else np.where(np.isnan(measured), commanded, measured)
+            )
+        row["served_mw"] = row["operability"] * row["demand_mw"]
+        for name, labels in window.labels.items():
+            if plan.variables is None:  # the rule stood in, so they stay as they were
+                row[name] = task.past.last(name, 1, window.before[name])[0]
+            else:
+                row[name] = np.array([plan.variables[label][0] for label in labels])
+        return task.past.then(row, window.memory)

@@ -1,0 +1,116 @@
+"""The plumbing under the equations: a window's inputs, its variables and its sums."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from shipems.ship.plant import Plant
+from shipems.solvers.program import Product, Program
+
+Inputs = dict[str, Any]
+Source = Callable[[Inputs], np.ndarray]
+
+
+class Frame:
+    """A window while it is being built. Rows are steps and columns are devices.
+
+    A `reusable` one takes its inputs as parameters, so that it is compiled once and then fed
+    numbers. Any other takes them as constants.
+    """
+
+    operability: Any
+    served_mw: Any
+    generator_mw: Any
+
+    def __init__(self, plant: Plant, inputs: Inputs, reusable: bool) -> None:
+        self.plant, self.inputs, self.reusable = plant, inputs, reusable
+        self.steps = len(inputs["time_s"])
+        self.storage_mw: Any = np.zeros((self.steps, 0))  # unless the ship has some
+        self.soc: Any = self.storage_mw
+        self.flow_mw: Any = self.storage_mw
+        self.objective: Any = 0
+        self.constraints: list[cp.Constraint] = []
+        self.variables: dict[str, cp.Variable] = {}
+        self.sources: dict[cp.Parameter, Source] = {}
+        self._units: dict[int, np.ndarray | float] = {}
+        self._defined: list[cp.Variable] = []
+        self._product: Product | None = None
+
+    def given(self, name: str, columns: Any = slice(None)) -> Any:
+        """An input. One that is named for a kind of device has a column for each of them."""
+        plant = self.plant
+        kinds = {"generator": plant.generators, "storage": plant.storage, "line": plant.lines}
+        if (kind := kinds.get(name.split("_")[0])) is None:
+            return self.derived(lambda inputs: inputs[name])
+        at = kind.rows[columns]
+        return self.derived(lambda inputs: inputs[name].take(at, axis=-1))
+
+    def derived(self, source: Source, **attributes: Any) -> Any:
+        """Data that is worked out from the inputs of each window."""
+        value = source(self.inputs)
+        if not self.reusable:
+            return value
+        self.sources[parameter := cp.Parameter(value.shape, value=value, **attributes)] = source
+        return parameter
+
+    def variable(
+        self, name: str, low: Any, high: Any, unit: Any = None, whole: Any = False, defined: Any = 0
+    ) -> Any:
+        """It takes the shape of `high`, and the solver counts it in `unit`.
+
+        `whole` marks the columns that are integers. A `defined` one follows from one equation.
+        """
+        marked = np.nonzero(np.broadcast_to(whole, high.shape))
+        made = cp.Variable(
+            high.shape, bounds=[low, high], integer=marked if any(map(len, marked)) else False
+        )
+        self.variables[name] = made
+        if unit is not None:
+            self._units[made.id] = unit
+        if defined:
+            self._defined.append(made)
+        return made
+
+    def product(self, name: str, variable: cp.Variable, unit: float) -> Any:
+        """An input times a variable, element by element.
+
+        cvxpy cannot multiply such a product by a second parameter, such as a tariff. So in a
+        reusable window it is a variable of its own, which the solver replaces by the product.
+        """
+        if not self.reusable:
+            return cp.multiply(self.inputs[name], variable)
+        self._product = Product(cp.Variable(variable.shape), variable, self.given(name))
+        self._units[self._product.result.id] = unit
+        return self._product.result
+
+    def require(self, *constraints: cp.Constraint) -> None:
+        self.constraints += constraints
+
+    def each_step(self, row: Any) -> np.ndarray:
+        return np.tile(row, (self.steps, 1))
+
+    def times(self, rows: Any, row: np.ndarray) -> Any:
+        """Each column of `rows`, times its own factor."""
+        return cp.multiply(self.each_step(row), rows)
+
+    def earlier(self, rows: Any, steps: int = 1) -> Any:
+        """What each row was that many steps before. The time before the window counts as 0."""
+        if steps >= self.steps:
+            return np.zeros(rows.shape)
+        return cp.vstack([np.zeros((steps, rows.shape[1])), rows[: self.steps - steps]])
+
+    def program(self) -> Program:
+        plant, named = self.plant, self.variables
+        return Program(
+            cp.Problem(cp.Maximize(self.objective), self.constraints),
+            self._units,
+            10 * plant.least_weight * plant.unit_mw,
+            named["level"],
+            named["surplus_mw"],
+            self._defined,
+            self._product,
+        )

@@ -1,0 +1,75 @@
+"""What every solver route is given, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+Values = Mapping[int, np.ndarray]  # by the id of a cvxpy parameter or variable
+
+
+@dataclass(frozen=True)
+class Product:
+    """`result` stands for `factor` times `variable`, element by element."""
+
+    result: cp.Variable
+    variable: cp.Variable
+    factor: cp.Parameter
+
+
+@dataclass(frozen=True)
+class Program:
+    """A maximisation, and what a solver may assume of it. Each variable has a row per step."""
+
+    problem: cp.Problem
+    units: Mapping[int, np.ndarray | float]  # the size of an ordinary change in some variables
+    objective_unit: float
+    items: cp.Variable  # compete for room in their rows; see `ladder`
+    slack: cp.Variable  # takes up the room that they leave
+    defined: list[cp.Variable]  # each follows from one equation, so it starts in the basis
+    product: Product | None
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When to stop: within a share `gap` of the objective, and never further off than `widest`."""
+
+    gap: float
+    largest: float  # an objective counts as no more than this
+    widest: float
+    negligible: float
+
+    def gap_of(self, objective: float, bound: float) -> float:
+        distance, size = bound - objective, min(abs(objective), self.largest)
+        return distance / max(size, self.negligible) if distance > self.negligible else 0.0
+
+    def allowed(self, objective: float) -> float:
+        """The distance from its bound at which an objective is good enough."""
+        share = self.gap * min(abs(objective), self.largest)
+        return max(min(share, self.widest), self.negligible)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A feasible point of a maximisation, and a proven `bound` on any other."""
+
+    values: Values
+    objective: float
+    bound: float
+    solver: str
+    stopped_by: str = "node_limit"  # if the goal is not met
+
+
+@dataclass(frozen=True)
+class Job:
+    """One solve. The first rows of the variables in `held` keep the values given there."""
+
+    values: Values
+    held: Values
+    goal: Goal
+    nodes: int
+    stop_at: float = np.inf  # by `time.perf_counter`
+    found: Callable[[Answer], None] = lambda _: None  # gets a point early if the search goes on
