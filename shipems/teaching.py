@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import base64
 import io
+import math
+import runpy
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,25 +14,67 @@ from IPython.display import HTML
 from matplotlib.figure import Figure
 from PIL import Image
 
-from shipems.errors import CaseError
+from shipems.errors import CaseError, ShipemsError
+from shipems.files.locate import HOME
 
-__all__ = ["animate", "check"]
+__all__ = ["animate", "check", "mark"]
+_ANSWERS = HOME / "notebooks" / "lessons" / "answers.py"
 
 
-def check(answer: Any, expected: Any, hint: str, tolerance: float = 1e-3) -> None:
-    """Pass a right answer and raise on a wrong one. None is an answer not given yet."""
+class NotYet(AssertionError):
+    """A wrong answer. A notebook shows its hint in place of a traceback."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [str(self)]
+
+
+def mark(exercise: str, answer: Any, *given: Any) -> None:
+    """Check an exercise of the lessons, such as "2.1", without showing what is expected.
+
+    `notebooks/lessons/answers.py` works that out from the `given` objects of the lesson.
+    """
+    name, answers = f"exercise_{exercise.replace('.', '_')}", runpy.run_path(str(_ANSWERS))
+    if name not in answers:
+        raise ShipemsError(f"{_ANSWERS}: has no function {name}.")
+    answers[name](answer, *given)
+
+
+def check(answer: Any, expected: Any, hint: str, tolerance: float | None = None) -> None:
+    """Pass a right answer, and raise an `AssertionError` with the `hint` on a wrong one.
+
+    None is an answer not given yet. Words match in any case. A number, which may be text such as
+    "81 %", is right within 0.001, or if its decimals are rounded and two figures remain.
+    With a `tolerance`, it is right within that distance only.
+    """
     if answer is None:
         print("Not answered yet.")
         return
-    try:
-        right = np.shape(answer) == np.shape(expected) and np.allclose(
-            answer, expected, rtol=0, atol=tolerance
-        )
-    except TypeError:
-        right = answer == expected
-    if not right:
-        raise AssertionError(f"Not yet. {hint}")
+    given, wanted = (np.squeeze(np.array(each, dtype=object)) for each in (answer, expected))
+    pairs = zip(map(_plain, given.flat), map(_plain, wanted.flat), strict=True)
+    if given.shape != wanted.shape or not all(_same(*pair, tolerance) for pair in pairs):
+        raise NotYet(f"Not yet. {hint}")
     print("Correct.")
+
+
+def _plain(value: Any) -> Any:
+    """A float if it reads as one. Words lose their capitals, quotes and full stop."""
+    try:
+        if isinstance(value, str):
+            value = value.strip().strip("\"'").rstrip(".!").casefold()
+            return float(value[:-1]) / 100 if value.endswith("%") else float(value)
+        return float(value)
+    except (TypeError, ValueError):
+        return value
+
+
+def _same(given: Any, wanted: Any, tolerance: float | None) -> bool:
+    if not (isinstance(given, float) and isinstance(wanted, float)):
+        return np.array_equal(given, wanted)
+    if tolerance is None:  # half of the last place given; 0.8 counts as 0.80
+        places = [n for n in range(3) if abs(wanted) * 10**n >= 10]
+        halves = [0.500001 / 10**n for n in places if math.isclose(given, round(given, n))]
+        tolerance = max([1e-3, *halves])
+    return math.isclose(given, wanted, rel_tol=0, abs_tol=tolerance)
 
 
 def animate(figures: Iterable[Figure], seconds_per_frame: float = 0.4) -> HTML:

@@ -1,4 +1,7 @@
-"""The explorer in a real JupyterLab. Run with `pytest -m browser`; it needs Chromium on PATH."""
+"""The explorer in a real JupyterLab. Run with `pytest -m browser`; it needs Chromium on PATH.
+
+It also takes the explorer's pictures. `make pictures` keeps them.
+"""
 
 import json
 import os
@@ -6,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
@@ -44,6 +48,7 @@ def lab(tmp_path):
 def test_moving_a_control_changes_the_result(lab, tmp_path):
     from playwright.sync_api import expect, sync_playwright
 
+    pictures = Path(os.environ.get("SHIPEMS_PICTURES", tmp_path))
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     assert chromium, "Install Chromium to run this test."
     with sync_playwright() as playwright:
@@ -58,18 +63,35 @@ def test_moving_a_control_changes_the_result(lab, tmp_path):
             page.locator(".widget-label", has_text="Operability"),
             page.locator("img.widget-image"),
         )
-        expect(verdict).to_contain_text("Shed: Hotel", timeout=90_000)
-        expect(verdict).not_to_contain_text("Propulsion")
 
         def enter(label, value):
             before = picture.get_attribute("src")
-            readout = page.locator(".widget-slider", has_text=label).locator(".widget-readout")
-            readout.fill(value)
-            readout.press("Enter")
+            control = page.locator(".widget-slider, .widget-dropdown", has_text=label)
+            if control.locator("select").count():
+                control.locator("select").select_option(value)
+            else:
+                control.locator(".widget-readout").fill(value)
+                control.locator(".widget-readout").press("Enter")
             expect(picture).not_to_have_attribute("src", before, timeout=60_000)
+
+        def photograph(name):
+            page.evaluate("document.activeElement.blur(); getSelection().removeAllRanges()")
+            picture.evaluate("image => image.decode()")
+            page.locator(".widget-vbox").screenshot(path=pictures / f"explorer_{name}.png")
+
+        expect(verdict).to_contain_text("Shed: Hotel", timeout=90_000)
+        expect(verdict).not_to_contain_text("Propulsion")
+        photograph("start")
 
         enter("Window (s)", "2")
         expect(verdict).to_contain_text("Propulsion")
-        enter("Time (s)", "40")
-        page.screenshot(path=tmp_path / "explorer.png")
+        enter("Time (s)", "43")
+        photograph("short_window")
+
+        enter("Window (s)", "15")
+        expect(verdict).not_to_contain_text("Propulsion")
+        enter("Generator trip", "surprise")
+        expect(verdict).to_contain_text("Propulsion")
+        enter("Time (s)", "10")
+        photograph("surprise")
         browser.close()

@@ -1,0 +1,84 @@
+"""The answers and hints, kept out of the lessons. `mark("2.1", ...)` calls `exercise_2_1(...)`."""
+
+import numpy as np
+
+import shipems
+from shipems import forecasts
+from shipems.teaching import check
+
+
+def exercise_1_1(answer, ship):
+    value = ship.loads.weight * ship.loads.rated_mw
+    check(answer, value @ [1, 0.5, 0] / value.sum(), "Weight each share by weight × rating.")
+
+
+def exercise_1_2(answer, chasing):
+    check(answer, chasing.summary["energy_not_served_mj"], "It gives 3 MW in the first second.")
+
+
+def exercise_1_3(answer, lumps):
+    check(answer, shipems.run(lumps, "fho").operability.iloc[0], "Which loads fill all 10 MW?")
+
+
+def exercise_2_1(answer):
+    check(answer, 5 * (18 * 5 / 6) - (2 * 10 + 3 * 5), "Solve with and without `on_or_off`.")
+
+
+def exercise_2_2(answer, ship):
+    floor = ship.variant(storage={"soc_min": {"Battery": 0.5}}, omega=(0, 0, 0), surplus_cost=0)
+    check(answer, shipems.run(floor, "fho").summary["f1"], "Add a constraint on battery_soc.")
+
+
+def exercise_2_3(answer, ship):
+    upgrades = {"bigger": {"max_mw": 11}, "faster": {"ramp_mw_per_s": 2}}
+
+    def score(name):
+        return shipems.run(ship.variant(generators=upgrades[name]), "fho").summary["f1"]
+
+    hint = "When is this ship short: at the jumps, or all through the sprint?"
+    check(answer, max(upgrades, key=score), hint)
+
+
+def exercise_3_1(answer, case, command):
+    trial = shipems.Ship(case)
+    trial.apply(command)
+    check(answer, trial.state.soc, "Positive power discharges, and the step is 1 s.")
+
+
+def exercise_3_2(answer, case):
+    seen = [t for t in range(12, 60) if case.demand.Radar.iloc[t : t + 15].any()]
+    check(answer, seen[0], "The window made at time t covers the seconds t to t + 14.")
+
+
+def exercise_3_3(sail, case):
+    operability = shipems.run(case, horizon=4).summary["operability"]
+    check(sail(4), operability, "Use `horizon` throughout.", 1e-6)
+
+
+def exercise_4_1(answer, case):
+    burst_mj = case.demand.Radar.loc[44:].sum()
+    check(answer, burst_mj / case.demand.Hotel.max(), "Energy is power × time.")
+
+
+def exercise_4_2(answer, case):
+    price = case.loads.weight.Hotel + case.settings.omega[0]
+    check(answer, 2 * price, "Charging also costs 0.0056.")
+
+
+def exercise_4_3(answer, case):
+    later = range(int(case.storage.max_mw.Battery))
+    check(answer, sum(later), "List its power in each later second.")
+
+
+def exercise_5_1(answer, case, blind):
+    check(answer, (case.demand - blind.served_mw).loc[16].sum(), "It supplies 80 % of the demand.")
+
+
+def exercise_5_2(answer, case, results):
+    same = np.isclose(results["rho"].power_mw, shipems.run(case).power_mw).all(axis=1)
+    check(answer, same.argmin(), "Can a controller prepare for what it does not know?")
+
+
+def exercise_5_3(stays, case):
+    truth, hint = case.demand.to_numpy(), "Repeat the row `step`, `steps` times."
+    check(stays(truth, 18, 5), forecasts.persistence(truth, 18, 5), hint)
