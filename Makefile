@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: reproduce test lab site benchmark data
+.PHONY: reproduce test lab site pictures benchmark data
 
 reproduce: .venv/.test
 	$(BIN)/shipems reproduce
@@ -13,8 +13,13 @@ test: .venv/.test
 lab: .venv/.test
 	$(BIN)/jupyter lab notebooks/00_start.ipynb
 
-site: .venv/.test
-	$(BIN)/python docs/build_site.py build/site
+site: .venv/.site
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env -c docs/site -d build/doctrees . build/site
+	@echo Open build/site/index.html
+
+pictures: .venv/.test .venv/.ci
+	SHIPEMS_PICTURES=notebooks/lessons/pictures $(BIN)/pytest -m browser tests/study/test_explorer.py
 
 benchmark: .venv/.test .venv/.benchmark
 	$(BIN)/shipems reproduce benchmark

@@ -6,7 +6,8 @@
 #   shipems reproduce                        (make reproduce)
 #   pytest -n 2                              (make test)
 #   jupyter lab notebooks/00_start.ipynb     (make lab)
-#   python docs/build_site.py build/site     (make site)
+#   pip install -e ".[site]"                 (make site, which also needs npm)
+#   sphinx-build -c docs/site . build/site
 name: shipems
 channels:
   - conda-forge
@@ -14,8 +15,8 @@ dependencies:
   - python>=3.11
   - pip
   - cloudpickle>=3.0
-  - cvxpy>=1.9.4,<1.10
-  - highspy>=1.16
+  - cvxpy>=1.9,<1.10
+  - highspy>=1.13,!=1.16.0
   - ipywidgets>=8.1
   - jupyterlab>=4.4
   - loky>=3.5
@@ -24,8 +25,8 @@ dependencies:
   - numpy>=2.2
   - openpyxl>=3.1
   - pandas>=3.0
-  - papermill>=2.7
-  - pyscipopt>=6.0
+  - papermill>=2.6
+  - pyscipopt>=5.5
   - python-calamine>=0.11
   - scipy>=1.15
   - tqdm>=4.67

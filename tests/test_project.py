@@ -2,8 +2,6 @@
 
 import json
 import re
-import subprocess
-import sys
 import tomllib
 
 import numpy as np
@@ -36,10 +34,13 @@ def test_the_conda_environment_matches_pyproject():
     assert versions(conda) == versions([*ours, "pip", "python" + PROJECT["requires-python"]])
 
 
-def test_every_dependency_is_pinned():
-    pinned = versions((ROOT / "constraints.txt").read_text().splitlines()[1:])
+def test_every_dependency_is_pinned_within_its_range():
+    pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text().splitlines()[1:]]
     extras = [line for lines in PROJECT["optional-dependencies"].values() for line in lines]
-    assert versions([*PROJECT["dependencies"], *extras]).keys() <= pinned.keys()
+    for name, allowed in versions([*PROJECT["dependencies"], *extras]).items():
+        pinned = [str(pin.specifier).removeprefix("==") for pin in pins if pin.name == name]
+        assert pinned, name
+        assert list(allowed.filter(pinned)) == pinned, name
 
 
 @pytest.mark.parametrize("name", missions.NAMES)
@@ -89,16 +90,25 @@ def test_committed_notebooks_are_executed_and_clean(path):
     code = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
     assert all(cell["execution_count"] for cell in code)
     assert not re.search(
-        r"/(tmp|home|root|Users)/|site-packages|quick = True", re.sub(r"[\w+/=]{200,}", "", text)
+        r"/(tmp|home|root|Users)/|site-packages|quick = True|Running HiGHS",
+        re.sub(r"[\w+/=]{200,}", "", text),
     )
 
 
-def test_the_site_has_every_page_and_no_broken_link(tmp_path):
-    subprocess.run([sys.executable, ROOT / "docs" / "build_site.py", tmp_path], check=True)
-    pages = list(tmp_path.rglob("*.html"))
-    assert len(pages) == len(NOTEBOOKS) + len(list(ROOT.glob("docs/*.md"))) + 1
-    for page in pages:
-        for target in re.findall(
-            r'<(?:a|img) [^>]*?(?:href|src)="([^"#:]+)(?:#[^"]*)?"', page.read_text("utf-8")
-        ):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+@pytest.mark.parametrize(
+    "path",
+    [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *NOTEBOOKS],
+    ids=lambda p: p.name,
+)
+def test_links_work_in_the_repository(path):
+    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", prose(path))
+    assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+def prose(path):
+    if path.suffix == ".md":
+        return re.sub(r"(?s)```.*?```", "", path.read_text("utf-8"))
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
+    texts = [cell["source"] for cell in cells if cell["cell_type"] == "markdown"]
+    return "\n".join(map("".join, texts + [data.get("text/markdown", "") for data in outputs]))
