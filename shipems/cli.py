@@ -8,7 +8,6 @@ import json
 import logging
 import sys
 from collections.abc import Sequence
-from datetime import datetime, timedelta
 from pathlib import Path
 
 from shipems.control.planner import SOLVERS
@@ -124,15 +123,20 @@ def _check(options: argparse.Namespace) -> None:
     case = _load(options.case)
     demand = case.demand
     loads = case.loads.assign(mean_mw=demand.mean(), peak_mw=demand.max())
+    dated, end_s = case.clock.start or case.clock.of_day, demand.index[-1] + case.dt_s
     print(case)
     for title in ("loads", "generators", "storage", "lines", "events"):
         if len(table := loads if title == "loads" else getattr(case, title)):
             table = filled_columns(table).rename_axis(None)
+            if title == "events" and dated:
+                table.insert(0, "time", table.time_s.map(case.clock.show))
             text = table.to_string(na_rep="", float_format="{:.6g}".format, max_rows=60)
             print(f"\n{title}\n{text}")
-    start = f", from {case.start}" if case.start else ""
+    start = (
+        f", from {case.clock.show(demand.index[0])} to {case.clock.show(end_s)}" if dated else ""
+    )
     print(
-        f"\nTime runs from {demand.index[0]:.10g} to {demand.index[-1] + case.dt_s:.10g} s{start}."
+        f"\nTime runs from {demand.index[0]:.10g} to {end_s:.10g} s{start}."
         f"\nDemand peaks at {demand.sum(axis=1).max():.4g} MW; the generators give "
         f"{case.generators.max_mw.sum():.4g} MW and storage {case.storage.max_mw.sum():.4g} MW."
         f"\n{case.settings}\nThe case is valid."
@@ -165,14 +169,8 @@ def _save(result: Result, out: Path) -> None:
     print(f"{_summary(result)}\nSaved to {out}; see overview.png.")
 
 
-def _moment(case: Case, time_s: float) -> str:
-    if case.start:
-        return str(datetime.fromisoformat(case.start) + timedelta(seconds=time_s))
-    return f"{time_s:.10g} s"
-
-
 def _summary(result: Result) -> str:
-    summary, shed = result.summary, result.shed
+    summary, shed, clock = result.summary, result.shed, result.case.clock
     lines = [
         f"{result.case.name}, {result.label}: {summary['steps']} of {len(result.case.demand)} "
         f"steps of {result.case.dt_s:g} s. The audit passed.",
@@ -191,7 +189,7 @@ def _summary(result: Result) -> str:
     lines.append(f"Loads shed: {len(shed)} of {len(result.case.loads)}.")
     lines += [
         f"  {name}: {load.energy_not_served_mj:.4g} MJ, for {load.duration_s:.10g} s "
-        f"between {_moment(result.case, load.from_s)} and {_moment(result.case, load.to_s)}"
+        f"between {clock.show(load.from_s)} and {clock.show(load.to_s)}"
         for name, load in shed.head(SHED_SHOWN).iterrows()
     ]
     if len(shed) > SHED_SHOWN:

@@ -89,7 +89,7 @@ def test_refusals_of_the_samples(name, message):
 
 
 def test_commands_show_times_as_they_were_written(tmp_path, capsys):
-    for command in (["run", "--method", "rule", "--out", str(tmp_path / "out")],):
+    for command in (["check"], ["run", "--method", "rule", "--out", str(tmp_path / "out")]):
         assert main([*command, str(LOGS / "shed-times-unlabelled-utc")]) == 0
         assert "2025-07-08 14:00:00+02:00" in capsys.readouterr().out
 
