@@ -7,6 +7,7 @@ description and never tuned to its numbers. data/provenance.csv gives the origin
 from __future__ import annotations
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from shipems.errors import CaseError, ShipemsError, suggest
 from shipems.ship.case import Case, load_case
 
 DT_S = 0.5
+OUTLOOK_SEED = 1000  # a mission's outlook comes from the seed this much higher
 PAPER: dict[str, Any] = {"omega": (0.0056, 0.0321, 0.0541), "surplus_cost": 0.05}
 VITAL, SEMI, MINOR, MISSION = 1.0, 0.5, 0.1, 3.0
 
@@ -108,15 +110,22 @@ MISSIONS = {
 
 def generate(name: str, seed: int = 0) -> Case:
     """A bundled case, made afresh. `seed` draws the load levels, noise and pulse times."""
-    if name in MISSIONS:
-        return _ship(name, np.random.default_rng(seed))
-    if name == "test45":
-        return _test_system(np.random.default_rng(seed))
-    if name != "teaching":
+    if name not in NAMES:
         raise CaseError(f"Unknown mission {name!r}. {suggest(name, NAMES)}")
-    if seed:
-        raise CaseError("The teaching ship has nothing random, so it takes no seed.")
-    return _teaching_ship()
+    if name == "teaching":
+        if seed:
+            raise CaseError("The teaching ship has nothing random, so it takes no seed.")
+        case = _teaching_ship()
+        return case.variant(outlook=means(case.demand, 10))
+    make = partial(_ship, name) if name in MISSIONS else _test_system
+    case, other = (make(np.random.default_rng(each)) for each in (seed, seed + OUTLOOK_SEED))
+    return case.variant(outlook=means(other.demand, 30).round(3))
+
+
+def means(demand: pd.DataFrame, seconds: float) -> pd.DataFrame:
+    """A demand's means over spans of this length: an outlook for a voyage like that one."""
+    since_s = demand.index - demand.index[0]
+    return demand.groupby(demand.index[0] + seconds * (since_s / seconds + 1e-9).astype(int)).mean()
 
 
 def for_study(name: str, seed: int = 0, horizon: int = 60, quick: bool = False) -> Case:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from shipems.control.deadline import Deadline
 from shipems.control.observer import Observer
 from shipems.control.planner import Found, Planned, Planner, likely_cause
-from shipems.errors import InfeasibleError
+from shipems.control.worth import Guide
+from shipems.errors import CaseError, InfeasibleError
 from shipems.model.build import refuse_large
 from shipems.model.inputs import Task
 from shipems.model.window import Extension
@@ -25,6 +28,7 @@ class Controller:
 
     Call `step` once per step, in order. The model is compiled here, before the mission starts.
     With `deadline_s`, each call returns within that time and says where its set-points came from.
+    With an `outlook`, such as `case.outlook`, it is the method `guided`.
     """
 
     def __init__(
@@ -35,6 +39,7 @@ class Controller:
         solver: str = "auto",
         extend: Extension | None = None,
         deadline_s: float | None = None,
+        outlook: Any = None,
     ) -> None:
         self.case = (
             case if horizon in (None, case.settings.horizon) else case.variant(horizon=horizon)
@@ -45,15 +50,40 @@ class Controller:
         # An extension's constraints need not hold in idle steps, so its windows are not padded.
         self._observer = Observer(plant, self.horizon, padded=not extend)
         first = self._observer.task(plant.initial, Forecast(plant.demand_mw[:1]))
-        self._extend = extend
+        self._extend, self._step = extend, 0
+        self._guide: Guide | None = None
+        if outlook is not None:
+            self.set_outlook(outlook)
+            first = replace(first, worth=self._guide and self._guide.blank)
         self._planner = self._ending = Planner(plant, first, solver, extend, reusable=True)
         self._deadline = None if deadline_s is None else Deadline(self._planner, deadline_s)
+
+    def set_outlook(self, outlook: Any) -> None:
+        """Be guided by a new outlook. It is read like the demand, and may start at the present."""
+        if hasattr(self, "_planner") and len(self._plant.storage) and not self._guide:
+            raise CaseError("set_outlook needs a controller that was made with an outlook.")
+        left = {"demand": self.case.demand.iloc[self._step :]} if self._step else {}
+        table = self.case.variant(outlook=outlook, events=None, **left).outlook
+        if table is None:
+            raise CaseError("set_outlook needs a table, not None.")
+        if len(self._plant.storage):  # else there is nothing to put by
+            self._guide = Guide(self._plant, table)
+
+    @property
+    def worth(self) -> pd.DataFrame:
+        """What the last stored MJ is worth in f1·s, by time and share of the usable energy."""
+        if not self._guide:
+            raise CaseError("Only a controller with an outlook and storage knows that worth.")
+        return self._guide.table()
 
     def step(self, state: State, forecast: Forecast | np.ndarray) -> SetPoints:
         """A bare array is a forecast of demand. One that is too short holds its last row."""
         began = time.perf_counter()
         forecast = forecast if isinstance(forecast, Forecast) else Forecast(forecast)
         task = self._observer.task(state, forecast, self._planner.window if self._extend else None)
+        self._step = min(max(self._plant.step_of(state) + 1, 0), len(self._plant.time_s) - 2)
+        if self._guide:
+            self._guide.observe(task)
         solve = partial(self._solve, task)
         if self._deadline:
             source, (plan, solved) = self._deadline.within(began, task, self._observer.plan, solve)
@@ -63,6 +93,8 @@ class Controller:
         return plan.first(source, replace(solved, seconds=time.perf_counter() - began))
 
     def _solve(self, task: Task, stop_at: float, found: Found) -> Planned:
+        if self._guide:
+            task = replace(task, worth=self._guide.worth(task))
         if planned := self._plan(task, stop_at, found):
             return planned
         if self._observer.surprised(task) and (

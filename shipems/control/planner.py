@@ -6,7 +6,7 @@ import copy
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -62,15 +62,19 @@ class Planner:
         twins = {kind: getattr(plant, kind).twins() for kind in KINDS if self.fast and not extend}
         self._twins = {kind: rows for kind, rows in twins.items() if len(set(rows)) < len(rows)}
         self._groups = {k: np.unique(v, return_inverse=True)[1] for k, v in self._twins.items()}
-        self._compiled: dict[tuple[str, ...], tuple[Window, WarmSolver | None]] = {}
-        self.window, self.solver = self._compile(self._merges(first))
+        self._compiled: dict[frozenset[str], tuple[Window, WarmSolver | None]] = {}
+        self._worth = first.worth
+        self.window, self.solver = self._compile(form := self._form(first) - {"guided"})
         if reusable and "storage" in self._twins:  # f3 will soon have levelled the stores
-            self._compile(tuple(k for k in KINDS if k in {*self._merges(first), "storage"}))
+            self._compile(form := form | {"storage"})
+        if first.worth:
+            self._compile(form | {"guided"})
 
     def compile_all(self) -> None:
-        """Compile now whatever a trip could otherwise make a later step compile."""
-        for kinds in product(*([(), (kind,)] for kind in self._twins)):
-            self._compile(sum(kinds, ()))
+        """Compile now whatever a later step could otherwise have to compile."""
+        choices = [*self._twins, *["guided"] * bool(self._worth)]
+        for chosen in product([False, True], repeat=len(choices)):
+            self._compile(frozenset(compress(choices, chosen)))
 
     def plan(
         self, task: Task, stop_at: float = np.inf, found: Found = lambda _: None, done: int = 0
@@ -80,13 +84,13 @@ class Planner:
         The first `done` steps of the last window have been applied. They stay as they were, and
         the task holds the steps after them: so a window shrinks with nothing compiled again.
         """
-        inputs, merges = inputs_of(self.plant, task), self._merges(task)
+        inputs, form = inputs_of(self.plant, task), self._form(task)
         held: dict[str, np.ndarray] = {}
         if done:
             assert self.solved
             inputs = _continued(self.solved, done, inputs, self.plant)
             held = {k: v[:done] for k, v in self.solved.values.items() if k.startswith(DECISIONS)}
-        window, solver = self._compile(merges)
+        window, solver = self._compile(form)
         if solver is None and (self._reusable or task is not self._first):
             window = build(self.plant, inputs, False, self._extend)
         named, aim = window.frame.variables, goal(self.plant, task.ahead.weight)
@@ -96,7 +100,7 @@ class Planner:
             met = answer.bound - answer.objective <= aim.allowed(answer.objective)
             gap = aim.gap_of(answer.objective, answer.bound)
             status = "optimal" if met else answer.stopped_by
-            plan = self._plan(window, merges, self.solved)[done : done + task.live]
+            plan = self._plan(window, form, self.solved)[done : done + task.live]
             return plan, Solve(np.nan, status, gap, answer.solver, answer.bound, seconds)
 
         held_ids = {named[name].id: rows for name, rows in held.items()}
@@ -121,8 +125,8 @@ class Planner:
         followed = np.allclose(planned, task.past.rows[-1]["operability"], atol=1e-4)
         return done if late_s < self.plant.dt_s / 2 and (followed or len(task.ahead) == 1) else 0
 
-    def _merges(self, task: Task) -> tuple[str, ...]:
-        """The kinds of device whose twins are all in the same state."""
+    def _form(self, task: Task) -> frozenset[str]:
+        """The smallest problem for a task. It names each kind whose twins are in one state."""
 
         def agree(kind: str, twins: np.ndarray) -> bool:
             limits = getattr(task.ahead, kind)
@@ -142,27 +146,29 @@ class Planner:
                 self.plant.unit_mw, 1
             )
 
-        return tuple(kind for kind, twins in self._twins.items() if agree(kind, twins))
+        merges = [kind for kind, twins in self._twins.items() if agree(kind, twins)]
+        return frozenset(merges + ["guided"] * bool(task.worth))
 
-    def _compile(self, merges: tuple[str, ...]) -> tuple[Window, WarmSolver | None]:
-        if merges not in self._compiled:
-            plant, inputs = copy.copy(self.plant), inputs_of(self.plant, self._first)
-            for kind in merges:
+    def _compile(self, form: frozenset[str]) -> tuple[Window, WarmSolver | None]:
+        if form not in self._compiled:
+            first = replace(self._first, worth=self._worth if "guided" in form else None)
+            plant, inputs = copy.copy(self.plant), inputs_of(self.plant, first)
+            for kind in form & self._twins.keys():
                 setattr(plant, kind, getattr(plant, kind).merged(self._twins[kind]))
             window = build(plant, inputs, self._reusable and self.fast, self._extend)
             program = window.frame.program()
             if self.fast and self._extend and (reason := _not_fast(program.problem)):
                 log.warning("Note: the extension %s, so each window goes to a new SCIP.", reason)
                 self.fast = False
-            self._compiled[merges] = (
+            self._compiled[form] = (
                 window,
                 WarmSolver(program, self._reusable) if self.fast else None,
             )
-        return self._compiled[merges]
+        return self._compiled[form]
 
-    def _plan(self, window: Window, merges: tuple[str, ...], solved: Solved) -> Plan:
+    def _plan(self, window: Window, form: frozenset[str], solved: Solved) -> Plan:
         tables = decided(self.plant, solved.values)
-        for kind in merges:
+        for kind in form & self._twins.keys():
             tables |= {name: tables[name].take(self._groups[kind], axis=1) for name in KINDS[kind]}
         if not self._extend:
             tables["operability"][solved.inputs["demand_mw"] == 0] = 1.0

@@ -32,7 +32,7 @@ def _outbidding(plant: Plant) -> Iterator[str]:
         return ", ".join(map(repr, names[:5])) + (", ..." if len(names) > 5 else "")
 
     if len(units):
-        kept = _stored(plant) / units.soc_per_mw
+        kept = plant.stored_worth / units.soc_per_mw
         charging = kept * units.soc_in - omega1
         drawing = kept * units.soc_out + omega1
         levelling = drawing + omega2 * 100 * units.soc_out * _steps_apart(plant)
@@ -53,11 +53,6 @@ def _outbidding(plant: Plant) -> Iterator[str]:
         yield f"A MW of surplus costs more than it earns in {outbid}. Lower surplus_cost."
 
 
-def _stored(plant: Plant) -> np.ndarray:
-    """What a MW in each store for a step earns at the window's end."""
-    return plant.settings.omega[2] * plant.storage.alpha * 100 * plant.storage.soc_per_mw
-
-
 def _steps_apart(plant: Plant) -> np.ndarray:
     """For how many steps each unit can differ from its kind, summed over its partners.
 
@@ -76,7 +71,7 @@ def _steps_apart(plant: Plant) -> np.ndarray:
 
 
 def _wasteful(plant: Plant) -> Iterator[str]:
-    units, cost, stored = plant.storage, plant.settings.omega[0], _stored(plant)
+    units, cost, stored = plant.storage, plant.settings.omega[0], plant.stored_worth
     for name, worth in zip(units.names, stored * units.soc_in / units.soc_per_mw, strict=True):
         if worth <= cost:
             yield (

@@ -1,4 +1,4 @@
-"""Small additions to the paper's MILP: lines, and leaving the storage able to stop."""
+"""Small additions to the paper's MILP: lines, and what a window leaves to the next."""
 
 import cvxpy as cp
 import numpy as np
@@ -41,3 +41,15 @@ def braking_steps(units: Storage) -> np.ndarray:
     by_power = np.ceil(np.maximum(units.max_mw, -units.min_mw) / units.ramp) - 1
     by_energy = np.ceil(np.sqrt(2 / (units.soc_in * units.ramp)))
     return np.maximum(np.minimum(by_power, by_energy), 0)
+
+
+def worth(m: Frame) -> None:
+    """A concave reward on the energy left at the end: piece k is as wide as given, at its price."""
+    units = m.plant.storage
+    pieces = m.variable("worth", 0, m.given("worth_widths"), m.plant.unit_mw)
+    lowest = m.derived(
+        lambda inputs: (inputs["storage_counted"] * inputs["storage_soc_low"][-1])[units.rows]
+    )
+    percent = cp.multiply(m.given("storage_counted"), m.variables["soc_percent"][-1]) - lowest
+    m.require(cp.sum(pieces) <= percent @ (units.count / (100 * units.soc_per_mw)))
+    m.objective += m.given("worth_prices") @ pieces

@@ -25,6 +25,8 @@ def build(plant: Plant, inputs: Inputs, reusable: bool, extend: Extension | None
         paper.storage(m)
         if plant.settings.safe_stop:
             beyond.able_to_stop(m)
+        if "worth_widths" in inputs:
+            beyond.worth(m)
     if len(plant.lines):
         beyond.lines(m)
     paper.balance(m)

@@ -37,6 +37,7 @@ class Frame:
         self.variables: dict[str, cp.Variable] = {}
         self.sources: dict[cp.Parameter, Source] = {}
         self._units: dict[int, np.ndarray | float] = {}
+        self._bounds: dict[int, list[cp.Parameter | None]] = {}
         self._defined: list[cp.Variable] = []
         self._product: Product | None = None
 
@@ -65,9 +66,10 @@ class Frame:
         `whole` marks the columns that are integers. A `defined` one follows from one equation.
         """
         marked = np.nonzero(np.broadcast_to(whole, high.shape))
-        made = cp.Variable(
-            high.shape, bounds=[low, high], integer=marked if any(map(len, marked)) else False
-        )
+        moving = [side if isinstance(side, cp.Parameter) else None for side in (low, high)]
+        fixed = [None if isinstance(side, cp.Parameter) else side for side in (low, high)]
+        made = cp.Variable(high.shape, bounds=fixed, integer=marked if marked[0].size else False)
+        self._bounds[made.id] = moving
         self.variables[name] = made
         if unit is not None:
             self._units[made.id] = unit
@@ -107,6 +109,7 @@ class Frame:
         plant, named = self.plant, self.variables
         return Program(
             cp.Problem(cp.Maximize(self.objective), self.constraints),
+            self._bounds,
             self._units,
             10 * plant.least_weight * plant.unit_mw,
             named["level"],

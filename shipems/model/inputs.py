@@ -26,6 +26,7 @@ class Task:
     ends_mission: bool
     protect: bool = False  # storage may drop to zero at once, whatever its ramp limit
     past: Any = None  # what an extension sees of the steps before
+    worth: Inputs | None = None  # of the energy left at the end; see `beyond.worth`
 
 
 def inputs_of(plant: Plant, task: Task) -> Inputs:
@@ -40,6 +41,7 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
     inputs = {
         "time_s": state.time_s + plant.dt_s * np.arange(len(ahead)),
         "past": task.past,
+        **(task.worth or {}),
         "demand_mw": ahead.demand_mw,
         "mw_per_level": ahead.demand_mw / loads.levels,
         "value_per_level": ahead.weight * (loads.rated_mw / loads.levels),

@@ -75,7 +75,9 @@ def _unchanged(folder: Path) -> dict[str, bool]:
     else:
         intact = text == _text(summary, digests) and len(summary) == _FIRST_KEYS
     present = (name for name in digests if (folder / name).is_file())
-    return {name: digest(folder / name) == digests[name] for name in present} | {"summary.json": intact}
+    return {name: digest(folder / name) == digests[name] for name in present} | {
+        "summary.json": intact
+    }
 
 
 def saved_files(folder: Path) -> set[Path]:

@@ -26,7 +26,13 @@ METHODS = {
     "fho": {"solver", "extend"},
     "replay": {"solver", "forecast", "extend"},
     "rule": set(),
+    "guided": {"horizon", "solver", "forecast", "extend", "deadline_s", "outlook"},
 }
+NO_OUTLOOK = (
+    "Method 'guided' needs an outlook: the demand that you expect, however roughly. Add "
+    "outlook.csv to the case, laid out like the demand but at any spacing, or give outlook=. "
+    "Its first row holds until its second, and so on; means over an earlier voyage will do."
+)
 
 
 def sail(ship: Ship, controller: Any, horizon: int, bar: Any) -> None:
@@ -45,11 +51,13 @@ def run(
     forecast: Forecaster = perfect,
     extend: Extension | None = None,
     deadline_s: float | None = None,
+    outlook: Any = None,
     progress: bool = True,
 ) -> Result:
     """Schedule a mission and return its audited result.
 
     - `rho` plans `horizon` steps ahead at every step, from `forecast` and the events known so far.
+    - `guided` is `rho` that knows what stored energy will be worth later, from a rough `outlook`.
     - `fho` plans the whole mission once, knowing everything. No other method can beat it.
     - `replay` plans once from what is known at the start, then follows that plan blind.
     - `rule` does not plan: it sheds by priority.
@@ -71,12 +79,17 @@ def run(
         "forecast": forecast is not perfect,
         "extend": extend is not None,
         "deadline_s": deadline_s is not None,
+        "outlook": outlook is not None,
     }
     usable = METHODS[method] if isinstance(method, str) else {"horizon", "forecast"}
     if unused := [option for option in given if given[option] and option not in usable]:
         raise CaseError(f"{unused[0]} has no effect on method {name!r}; leave it out.")
     if horizon is not None:
         case = case.variant(horizon=horizon)
+    if outlook is not None:
+        case = case.variant(outlook=outlook)
+    if method == "guided" and case.outlook is None:
+        raise CaseError(NO_OUTLOOK)
     settings = {"solver": solver, "extend": extend and _name(extend), "deadline_s": deadline_s}
     plant, steps = Plant(case), len(case.demand)
     if "solver" in usable:
@@ -104,8 +117,14 @@ def run(
     elif method == "replay":
         controller = Replay(plan_mission(plant, ship.forecast(steps), solver, extend))
     else:
+        outlook = case.outlook if method == "guided" else None
         controller = Controller(
-            case, horizon=window, solver=solver, extend=extend, deadline_s=deadline_s
+            case,
+            horizon=window,
+            solver=solver,
+            extend=extend,
+            deadline_s=deadline_s,
+            outlook=outlook,
         )
     try:
         with progress_bar(steps, f"{case.name} {name}", progress) as bar:

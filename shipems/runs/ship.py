@@ -29,7 +29,7 @@ class Ship:
         self._plant = plant = Plant(case)
         self._demand = plant.demand_mw  # read-only, so no forecast can change the truth
         self._physics, self._truth = Physics(plant), plant.mission()
-        self._surprises = set(plant.event_steps()[~case.events.foreseen.to_numpy()].tolist())
+        self._surprises = set(plant.steps_at(case.events.time_s[~case.events.foreseen].to_numpy()))
         self._known = plant.timeline(known_at=0)
         self.state: State = plant.initial
         self.step = 0

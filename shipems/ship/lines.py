@@ -1,11 +1,14 @@
 """Lines, and the zones that they join."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from shipems.files.tables import MAX_MW, NAME, Column, Schema
 from shipems.ship.device import Devices, Limits
 
+MOST_ZONES = 7
 SCHEMA = Schema([NAME, Column("from_zone"), Column("to_zone"), MAX_MW])
 
 
@@ -24,3 +27,22 @@ class Lines(Devices):
     def limits(self, available: np.ndarray) -> Limits:
         most = self.max_mw * available
         return Limits(available, -most, most, 2 * most, 2 * most)
+
+    def shortfall(self, need_mw: np.ndarray, limit_mw: np.ndarray) -> np.ndarray:
+        """The MW that stay missing when zones help each other as far as the lines allow.
+
+        The last axis of `need_mw` is the zones, and that of `limit_mw` the lines. By the max-flow
+        min-cut theorem it is the need of the worst group of zones, less the lines that enter it.
+        """
+        groups, entering = self._groups
+        return np.maximum((need_mw @ groups - limit_mw @ entering).max(axis=-1), 0.0)
+
+    @cached_property
+    def _groups(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every group; or for many zones, only the whole ship, each zone and all but each."""
+        count = len(self.zones)
+        if count <= MOST_ZONES:
+            groups = (np.arange(1, 2**count) >> np.arange(count)[:, None] & 1).astype(float)
+        else:
+            groups = np.hstack([np.ones((count, 1)), np.eye(count), 1 - np.eye(count)])
+        return groups, np.abs(self.into_zones @ groups)

@@ -62,21 +62,44 @@ class Plant:
         )
         # Tolerances and the solvers' units go by these, so that a ship's size changes nothing.
         self.unit_mw = float(loads.rated_mw.sum()) / 100
-        self.least_weight = least_weight({"loads": loads, "demand": case.demand})
+        self.least_weight = least_weight(
+            {"loads": loads, "demand": case.demand, "events": case.events}
+        )
         self.slack_mw = 1e-6 * self.unit_mw
 
-    def event_steps(self) -> np.ndarray:
-        """An event acts from the first step that starts at or after its time."""
-        return np.searchsorted(self.time_s, self.case.events.time_s.to_numpy() - 1e-6 * self.dt_s)
+    @property
+    def stored_worth(self) -> np.ndarray:
+        """What a MW, held in each store for a step, earns at a window's end."""
+        return self.settings.omega[2] * self.storage.alpha * 100 * self.storage.soc_per_mw
+
+    def step_of(self, state: State) -> int:
+        return round((state.time_s - self.initial.time_s) / self.dt_s)
+
+    def steps_at(self, time_s: np.ndarray) -> np.ndarray:
+        """A change acts from the first step that starts at or after its time."""
+        return np.searchsorted(self.time_s, time_s - 1e-6 * self.dt_s)
+
+    def after_events(
+        self, steps: np.ndarray, chosen: np.ndarray, available: np.ndarray, weight: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Availability and weights in these steps, from the ones given and the `chosen` events."""
+        events = self.case.events[chosen]
+        available = np.tile(available, (len(steps), 1))
+        weight = np.broadcast_to(weight, (len(steps), len(weight)))
+        weight = weight.copy() if events.weight.notna().any() else weight
+        rows = steps.searchsorted(self.steps_at(events.time_s.to_numpy()))
+        for row, event in zip(rows, events.itertuples(), strict=True):
+            if np.isnan(event.weight):
+                available[row:, self.devices.index(event.device)] = event.available
+            else:
+                weight[row:, self.loads.names.get_loc(event.device)] = event.weight
+        return available, weight
 
     def timeline(self, known_at: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
         """Availability and the loads' weights by step, as far as known at step `known_at`."""
-        available = np.ones((len(self.time_s), len(self.devices)))
-        weight = np.tile(self.loads.weight, (len(self.time_s), 1))
-        for step, event in zip(self.event_steps(), self.case.events.itertuples(), strict=True):
-            if event.foreseen or step <= known_at:
-                available[step:, self.devices.index(event.device)] = event.available
-        return available, weight
+        events, steps = self.case.events, np.arange(len(self.time_s))
+        known = events.foreseen.to_numpy() | (self.steps_at(events.time_s.to_numpy()) <= known_at)
+        return self.after_events(steps, known, np.ones(len(self.devices)), self.loads.weight)
 
     def limits(
         self, available: np.ndarray, before: np.ndarray, floor_mw: np.ndarray

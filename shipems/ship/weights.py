@@ -21,9 +21,10 @@ OVERLOAD = 1.5  # the shares leave room for a demand this many times its rating
 
 def least_weight(tables: Mapping[str, pd.DataFrame]) -> float:
     """The least positive weight. A load far above its rating earns less per MW, and counts so."""
-    loads = tables["loads"]
+    loads, events = tables["loads"], tables["events"].dropna(subset="weight")
     room = OVERLOAD * loads.rated_mw
-    weight = loads.weight * (room / np.maximum(tables["demand"].max(), room))
+    weight = pd.concat([loads.weight, events.set_index("device").weight])
+    weight *= (room / np.maximum(tables["demand"].max(), room))[weight.index].to_numpy()
     return float(weight[weight > 0].min()) if weight.any() else 1.0
 
 

@@ -73,7 +73,6 @@ class Matrices:
         number = np.cumsum(kept) - 1
         self.where = {key: number[columns] for key, columns in where.items()}
         self.columns, self.integer, self._unit = int(kept.sum()), integer[kept], unit[kept]
-        self._boolean = number[data["bool_vars_idx"]]
         self._into, self._column = number[into], column
         merged, self._entry = np.unique(self._into[column] * m + row, return_inverse=True)
         self.column_of, self.row_of = (part.astype(np.int32) for part in np.divmod(merged, m))
@@ -82,36 +81,35 @@ class Matrices:
         moves = (abs(of_cells) @ np.append(abs(self._vector[:-1]), 0))[:-m] + ~kept[column]
         self.varies = np.bincount(self._entry, moves) > 0
 
-        parts = [sp.csr_array(compiled.q), of_cells]
-        for varying, fixed, none in [
-            (compiled.lb_tensor, compiled.lower_bounds, -np.inf),
-            (compiled.ub_tensor, compiled.upper_bounds, np.inf),
-        ]:
-            if varying is None:
-                constant = np.full(n, none) if fixed is None else fixed
-                at = np.arange(n), np.full(n, len(self._vector) - 1)
-                varying = sp.csr_array((constant, at), shape=(n, len(self._vector)))
-            parts.append(sp.csr_array(varying)[kept])
         scales = [np.append(unit, 1) / self.objective_unit, unit[column] / row_unit[row]]
-        scales += [1 / row_unit, 1 / self._unit, 1 / self._unit]
-        whole = (sp.diags_array(np.concatenate(scales)) @ sp.vstack(parts)).tocsc()
+        scaled = sp.diags_array(np.concatenate([*scales, 1 / row_unit]))
+        whole = (scaled @ sp.vstack([sp.csr_array(compiled.q), of_cells])).tocsc()
         self._map, self._constant = whole[:, :-1].tocoo(), whole[:, [-1]].toarray().ravel()
-        ends = np.cumsum([0, n, 1, len(row), m, self.columns, self.columns]).tolist()
-        self._slices = [slice(*pair) for pair in pairwise(ends)]
+        self._slices = [slice(*ends) for ends in pairwise(np.cumsum([0, n, 1, len(row), m]))]
+
+        self._bounds = np.array([[-np.inf], [np.inf]]).repeat(self.columns, axis=1)
+        for side, fixed in enumerate([data["lower_bounds"], data["upper_bounds"]]):
+            if fixed is not None:
+                self._bounds[side] = fixed[kept]
+        boolean = number[data["bool_vars_idx"]]
+        self._bounds[:, boolean] = self._bounds[:, boolean].clip(0, 1)
+        for key in program.bounds.keys() & self.where.keys():
+            for side, parameter in zip(self._bounds, program.bounds[key], strict=True):
+                if parameter is not None:
+                    part = side[self.where[key].min() :][: parameter.size]
+                    self._parameters.append((parameter, part.reshape(parameter.shape, order="F")))
 
     def numbers(self, values: Values, held: Values) -> Numbers:
         """A parameter that is not in `values` gives the value it holds."""
         for parameter, part in self._parameters:
             part[...] = values.get(parameter.id, parameter.value)
         flat = self._constant + self._map @ self._vector[:-1]
-        cost, offset, entries, rhs, low, high = (flat[part] for part in self._slices)
+        cost, offset, entries, rhs = (flat[part] for part in self._slices)
+        low, high = self._bounds / self._unit
         if self._product:
             self._factor[self._tied] = values[self._product.factor.id].ravel(order="F")
             cost = np.bincount(self._into, cost * self._factor)
             entries = np.bincount(self._entry, entries * self._factor.take(self._column))
-        if self._boolean.size:
-            low[self._boolean] = np.maximum(low[self._boolean], 0)
-            high[self._boolean] = np.minimum(high[self._boolean], 1)
         for key, rows in held.items():
             at = self.where[key][: len(rows)]
             low[at] = high[at] = np.where(self.integer[at], np.rint(rows), rows / self._unit[at])

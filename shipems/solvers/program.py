@@ -25,6 +25,9 @@ class Program:
     """A maximisation, and what a solver may assume of it. Each variable has a row per step."""
 
     problem: cp.Problem
+    # The lower and upper bounds that are parameters. cvxpy is not told of them, since it would
+    # then refuse to multiply their variable by another parameter.
+    bounds: Mapping[int, list[cp.Parameter | None]]
     units: Mapping[int, np.ndarray | float]  # the size of an ordinary change in some variables
     objective_unit: float
     items: cp.Variable  # compete for room in their rows; see `ladder`
