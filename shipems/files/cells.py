@@ -27,23 +27,8 @@ _NUMBER = {
     for mark, group in [(".", ","), (",", ".")]
 }
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d_][^\d]*)")
-_GAPS = {
-    "",
-    "nan",
-    "null",
-    "none",
-    "nil",
-    "na",
-    "n/a",
-    "#n/a",
-    "<na>",
-    "\\n",
-    "-",
-    "--",
-    "---",
-    "?",
-}
-_GAPS |= {"unavailable", "unknown", "undefined", "missing", "no data", "bad", "invalid"}
+_GAPS = {"", "nan", "null", "none", "nil", "na", "n/a", "#n/a", "<na>", "\\n", "-", "--", "---"}
+_GAPS |= {"unavailable", "unknown", "undefined", "missing", "no data", "bad", "invalid", "?"}
 Units = Mapping[str, Fraction]
 
 

@@ -87,13 +87,17 @@ def _sort_entries(
             problems.append(f"{path}: {found[table][0]} and {label} both give {table}. Keep one.")
     absent = [table for table in (*TABLES, "case") if table not in found]
     for label, stem in strays.items():
-        if meant := nearest(stem, absent, cutoff=0.8):
+        meant = nearest(stem, absent, cutoff=0.8)
+        if meant and meant != "outlook":  # cases from before there was one must still read
             absent.remove(meant)
             wanted = "case.toml" if meant == "case" else f"{meant}.csv"
             wanted = meant if label.startswith("sheet ") else wanted
             problems.append(f"{path}: {label} is not read. Did you mean {wanted!r}?")
         else:
-            notes.append(f"{label} is not part of a case and was skipped.")
+            hint = " Did you mean 'outlook.csv'?" * (
+                "outlook" in absent and bool(nearest(stem, ["outlook"], 0.55))
+            )
+            notes.append(f"{label} is not part of a case and was skipped.{hint}")
     problems.extend(
         f"{path}: the {table} table is missing ({table}.csv, or a sheet named {table})."
         for table in REQUIRED_TABLES

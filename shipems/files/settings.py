@@ -1,54 +1,16 @@
-"""The keys of `case.toml`: their defaults and their checks."""
-
-from __future__ import annotations
+"""The keys of `case.toml`: each is declared with its type, its check and its default."""
 
 import codecs
-import contextlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from datetime import datetime
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any, get_args
 
 import numpy as np
 
 from shipems.errors import suggest
-from shipems.files.clock import zone
 from shipems.files.units import POWER
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How a case is scheduled. docs/cases.md explains each key. A case fills in the weights."""
-
-    horizon: int = 60
-    omega: Any = None
-    surplus_cost: Any = None
-    fuel_price: Any = None
-    gap: float = 1e-4
-    node_limit: int | None = None
-    tie_break: float = 0.01
-    safe_stop: bool = True
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How a case's tables are read. These act once, when the case is built."""
-
-    dt_s: float | None = None
-    max_gap_s: float | None = None
-    demand_unit: str = "mw"
-    negative_demand: str = "error"
-    time_column: str | None = None
-    value_column: str | None = None
-    channels: dict[str, str] | None = None
-    start: str | None = None
-    time_zone: str | None = None
-    clock_changes: tuple[str, ...] = ()
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
 
 
 def _number(value: Any, above_zero: bool = False) -> float:
@@ -104,48 +66,45 @@ def _encoding(value: Any) -> str:
     return codecs.lookup(str(value)).name
 
 
-def _zone(value: Any) -> str:
-    zone(str(value))
-    return str(value)
-
-
-def _clock_changes(value: Any) -> tuple[str, ...]:
-    with contextlib.suppress(TypeError, ValueError):
-        stamps = sorted(datetime.fromisoformat(str(each)) for each in value)
-        if all(stamp.tzinfo for stamp in stamps):
-            return tuple(stamp.isoformat() for stamp in stamps)
-    raise ValueError("must list timestamps with offsets, such as ['2025-10-26T02:00+01:00']")
-
-
 def _channels(value: Any) -> dict[str, str]:
     if not isinstance(value, Mapping):
         raise ValueError('must pair loads with channels, such as {Hotel = "dg1/load"}')
     return {str(load): str(channel) for load, channel in value.items()}
 
 
-_CHECKS: dict[str, Callable[[Any], Any]] = {
-    "horizon": _count,
-    "omega": _omega,
-    "surplus_cost": _number,
-    "fuel_price": _number,
-    "gap": _gap,
-    "node_limit": _count,
-    "tie_break": _number,
-    "safe_stop": _flag,
-    "dt_s": _positive,
-    "max_gap_s": _positive,
-    "demand_unit": _one_of(*POWER),
-    "negative_demand": _one_of("error", "zero"),
-    "time_column": str,
-    "value_column": str,
-    "channels": _channels,
-    "start": str,
-    "time_zone": _zone,
-    "clock_changes": _clock_changes,
-    "date_order": _one_of("dmy", "mdy"),
-    "decimal": _one_of(".", ","),
-    "encoding": _encoding,
-}
+@dataclass(frozen=True)
+class Settings:
+    """How a case is scheduled. docs/cases.md explains each key. A case fills in the weights."""
+
+    horizon: Annotated[int, _count] = 60
+    omega: Annotated[Any, _omega] = None
+    surplus_cost: Annotated[Any, _number] = None
+    fuel_price: Annotated[Any, _number] = None
+    gap: Annotated[float, _gap] = 1e-4
+    node_limit: Annotated[int | None, _count] = None
+    tie_break: Annotated[float, _number] = 0.01
+    safe_stop: Annotated[bool, _flag] = True
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a case's tables are read. These act once, when the case is built."""
+
+    dt_s: Annotated[float | None, _positive] = None
+    max_gap_s: Annotated[float | None, _positive] = None
+    demand_unit: Annotated[str, _one_of(*POWER)] = "mw"
+    negative_demand: Annotated[str, _one_of("error", "zero")] = "error"
+    time_column: Annotated[str | None, str] = None
+    value_column: Annotated[str | None, str] = None
+    channels: Annotated[dict[str, str] | None, _channels] = None
+    start: Annotated[str | None, str] = None
+    time_zone: Annotated[str | None, str] = None
+    date_order: Annotated[str | None, _one_of("dmy", "mdy")] = None
+    decimal: Annotated[str | None, _one_of(".", ",")] = None
+    encoding: Annotated[str | None, _encoding] = None
+
+
+_CHECKS = {f.name: get_args(f.type)[1] for f in (*fields(Settings), *fields(Reading))}
 SETTING_KEYS = tuple(field.name for field in fields(Settings))
 READING_KEYS = tuple(field.name for field in fields(Reading))
 

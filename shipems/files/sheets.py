@@ -18,7 +18,7 @@ import pandas as pd
 
 from shipems.errors import CaseError
 from shipems.files.limits import refuse_large, refuse_many_cells
-from shipems.files.units import TIME, fold, power_unit, tidy, unescape, words
+from shipems.files.units import POWER_WORDS, TIME, UNIT_WORDS, power_unit, tidy, unescape, words
 from shipems.files.workbooks import Worksheet, worksheets
 
 HEADER_SEARCH_ROWS = 100
@@ -156,14 +156,10 @@ def _from_rows(
     if at:
         notes.append(f"{source}: the header is in row {top[at][0]}; what is above is skipped.")
     header, body = [label(cell) for cell in top[at][1]], top[at + 1 :]
-    if body and _is_unit_row(body[0][1], log):
+    if body and _is_unit_row(body, log):
         for column, cell in enumerate(body.pop(0)[1][: len(header)]):
-            unit = power_unit(label(cell)) or label(cell).strip("()[]-")
-            if unit and not fold(header[column]).endswith(
-                (f"({fold(unit)})", f"[{fold(unit)}]", f"_{fold(unit)}")
-            ):
-                header[column] += f" ({unit})"
-        while log and len(body) > 1 and _is_unit_row(body[0][1], log):
+            header[column] = _with_unit(header[column], label(cell))
+        while log and len(body) > 1 and _is_unit_row(body, log):
             notes.append(f"{source}: row {body.pop(0)[0]} holds no time and is skipped.")
     width, numbers = len(header), array("q")
     cells: list[Any] = []
@@ -190,19 +186,15 @@ def _header_row(source: str, top: list[Row], knows: Knows) -> int:
         raise CaseError(f"{source}: is empty; it needs a header row.")
     scores = [_header_score(cells, knows) for _, cells in top]
     at = scores.index(max(scores))
+    header, below = top[at][1], top[min(at + 1, len(top) - 1)][1]
     # In a log with a row for each channel, the loads' names stand in rows of data.
-    pairs = list(itertools.zip_longest(top[at][1], top[min(at + 1, len(top) - 1)][1], fillvalue=""))
-    heads = any(knows(label(cell)) and _is_value(below) for cell, below in pairs)
-    if (
-        heads
-        or scores[at][0] > 1
-        or not any(_is_value(c) and not knows(label(c)) for c, _ in pairs)
-    ):
+    heads = any(knows(label(c)) and _is_value(b) for c, b in zip(header, below, strict=False))
+    if heads or scores[at][0] > 1 or all(knows(label(c)) for c in filter(_is_value, header)):
         return at
     wide = max(scores[at][1] - 2, 2)
     above = [r for r in range(at) if scores[r][1] >= wide and not any(map(_is_value, top[r][1]))]
     if not above:
-        shown = ", ".join(map(label, top[at][1][:5]))
+        shown = ", ".join(map(label, header[:5]))
         raise CaseError(
             f"{source}: there is no header row; row {top[at][0]} holds data ({shown}). "
             "Add a row above the data that names each column."
@@ -210,13 +202,24 @@ def _header_row(source: str, top: list[Row], knows: Knows) -> int:
     return max(above, key=scores.__getitem__)
 
 
-def _is_unit_row(cells: Sequence[Any], log: bool) -> bool:
-    """Loggers often give each column's unit in a row of its own. A ratio's unit may be 1."""
-    texts = [label(cell) for cell in cells]
-    values, power = [*filter(_is_value, texts)], any(map(power_unit, texts))
-    if values:
-        return log and power and values == ["1"]
-    return log or power or any(words(text) in TIME for text in texts)
+def _is_unit_row(rows: list[Row], log: bool) -> bool:
+    """Is the first a row of units? A power's unit over numbers tells, whatever else it holds."""
+    columns = list(itertools.zip_longest(*(cells for _, cells in rows), fillvalue=""))
+    power = [below for first, *below in columns if power_unit(label(first))]
+    if any(_is_value(cell) for cell in rows[0][1]):
+        return log and any(sum(map(_is_value, below)) > len(below) / 2 for below in power)
+    return log or bool(power) or any(words(label(cell)) in TIME for cell in rows[0][1])
+
+
+def _with_unit(title: str, text: str) -> str:
+    """Other text, such as `Avg`, does not displace a unit that the title has."""
+    unit = power_unit(text) or text.strip("()[]-")
+    ending = re.search(r"[(\[_]([^(\[_]+)$", title)
+    own = words(ending[1]) if ending else None
+    known = own in POWER_WORDS or own in TIME
+    if not unit or own == words(unit) or (known and words(unit) not in UNIT_WORDS):
+        return title
+    return f"{title} ({unit})"
 
 
 def _from_frame(given: Any, table: str) -> Sheet:

@@ -14,27 +14,16 @@ import pandas as pd
 
 from shipems.errors import CaseError, nearest, suggest
 from shipems.files import cells
-from shipems.files.clock import Clock
 from shipems.files.settings import Reading
-from shipems.files.sheets import Sheet, is_empty
-from shipems.files.stamps import form
-from shipems.files.times import TIME_WORDS, TimeColumn
-from shipems.files.units import (
-    DURATION,
-    PLAIN,
-    POWER,
-    RAMP,
-    SHARE,
-    TIME,
-    fold,
-    tidy,
-    unescape,
-    words,
-)
+from shipems.files.sheets import Sheet, is_empty, label
+from shipems.files.times import TIME_WORDS, Clock, TimeColumn, add_dates, form
+from shipems.files.units import PLAIN, POWER, RAMP, SHARE, TIME, UNIT_WORDS, fold, tidy, words
 
 MAX_ROWS = 10_000
 MAX_VALUE = 1e9
 REQUIRED = object()
+# A near miss of these is an error. Of later optional columns it is not, so that old cases read.
+STRICT = {"steps", "zone", "min_mw", "initial_mw", "alpha", "available", "foreseen"}
 
 Rule = tuple[Callable[[Any], Any], str]
 POSITIVE: Rule = (lambda v: v > 0, "must be above 0")
@@ -76,10 +65,10 @@ class Column:
         found = re.fullmatch(form, words(header))
         return (float(found[1].replace(" ", ".")), found[2] or "") if found else None
 
-    def resembles(self, header: str) -> bool:
-        if self.units is DURATION and " " not in self.stem:  # `Start date` is no slip for `start_s`
-            return words(header) == self.stem
-        return words(header).startswith(self.stem)
+    def has_wrong_unit(self, header: str) -> bool:
+        """True of `Start (weeks)`, but not of `Start` or `Start date`."""
+        rest = words(header).removeprefix(f"{self.stem} ")
+        return rest != words(header) and rest.split()[0] in UNIT_WORDS
 
     def unit_in(self, header: str) -> Fraction | None:
         """The header's unit, or None if the header is not this column's."""
@@ -174,8 +163,8 @@ def read_table(
                 if column.default is not REQUIRED:
                     read.values[column.name] = np.full(len(sheet.rows), column.default)
             elif column.units is TIME:
-                both = [read.position[key] for key in ("date", column.name) if key in read.position]
-                read.values[column.name] = _times(sheet, both, mark, reading, clock, notes)
+                times = TimeColumn(sheet, read.position[column.name], mark, reading, notes)
+                read.values[column.name] = _times(times, clock)
             elif column.units:
                 at = read.position[column.name]
                 read.values[column.name] = _numeric(column, sheet, at, mark)
@@ -209,27 +198,30 @@ def _locate(
         elif position.setdefault(column.name, at) != at:
             first = sheet.header[position[column.name]]
             problems.append(f"{sheet.source}: {first!r} and {header!r} both give {column.name}.")
-    for name in (column.name for column in columns if column.units is TIME):
-        timed = [h for h in unknown if words(h).split(" ")[0] in TIME_WORDS]
-        timed.sort(key=lambda header: words(header) == "date")
-        for header in timed:
+    if any(column.units is TIME for column in columns):
+        timed = [header for header in unknown if words(header).split(" ")[0] in TIME_WORDS]
+        for header in sorted(timed, key=lambda header: words(header) == "date"):
             at = sheet.header.index(header)
-            clocked = name in position and form(sheet.columns[position[name]]) == "clock"
-            dates = form(sheet.columns[at]) == "date" and "date" not in position
-            if name not in position or (clocked and dates):
-                position["date" if name in position else name] = at
-                unknown.remove(header)
+            time_at = position.setdefault("time_s", at)
+            if (form(sheet.columns[time_at]), form(sheet.columns[at])) == ("clock", "date"):
+                add_dates(sheet, at, time_at)
+            elif at != time_at:
+                continue
+            unknown.remove(header)
     absent = {c.name: c for c in columns if c.name not in position}
     for header in unknown:
-        alike = [name for name, column in absent.items() if column.resembles(header)]
-        by_stem = max(alike, key=lambda name: len(absent[name].stem), default=None)
-        if meant := by_stem or nearest(header, absent, cutoff=0.75):
+        wrong = [name for name, column in absent.items() if column.has_wrong_unit(header)]
+        begun = (name for name, column in absent.items() if words(header).startswith(column.stem))
+        meant = wrong[0] if wrong else nearest(header, absent, cutoff=0.75) or next(begun, None)
+        if meant and (wrong or meant in STRICT or absent[meant].default is REQUIRED):
             problems.append(
                 f"{sheet.source}, column {header!r}: unknown column or unit. "
                 f"Did you mean {absent.pop(meant).name!r}?"
             )
         else:
-            notes.append(f"{sheet.source}: column {header!r} is not used and was skipped.")
+            meant = meant or next((n for n in absent if words(header) in n.split("_")), None)
+            hint = f" Did you mean {meant!r}?" if meant else ""
+            notes.append(f"{sheet.source}: column {header!r} is not used and was skipped.{hint}")
     problems.extend(
         f"{sheet.source}: column {name!r} is missing."
         for name, column in absent.items()
@@ -256,30 +248,19 @@ def _numeric(column: Column, sheet: Sheet, at: int, mark: str | None) -> np.ndar
     return values.astype(int) if column.rule is WHOLE else values
 
 
-def _times(
-    sheet: Sheet,
-    columns: list[int],
-    mark: str | None,
-    reading: Reading,
-    clock: Clock,
-    notes: list[str],
-) -> np.ndarray:
+def _times(times: TimeColumn, clock: Clock) -> np.ndarray:
     """Each row may give its time in its own form."""
-    forms = np.array([form([cell]) or "" for cell in sheet.columns[columns[0]]])
-    forms[forms == ""] = max(forms)  # a bad cell is reported in the terms of the others
+    forms = np.array([form([cell]) or times.form or "" for cell in times.cells])
     time_s = np.empty(len(forms))
-    for each in np.unique(forms):
-        rows = np.flatnonzero(forms == each)
-        time_s[rows] = TimeColumn(sheet.take(rows), columns, mark, reading, notes).follow(clock)
+    for rows in (np.flatnonzero(forms == each) for each in np.unique(forms)):
+        time_s[rows] = replace(times, sheet=times.sheet.take(rows)).follow(clock)
     return time_s
 
 
 def _text(column: Column, sheet: Sheet, at: int) -> list[Any]:
     values, faults = [], []
     for row, cell in enumerate(sheet.columns[at]):
-        whole = isinstance(cell, float) and cell.is_integer()
-        text = "" if is_empty(cell) else tidy(int(cell) if whole else cell)
-        text = unescape(text) if sheet.delimiter else text
+        text = label(cell) if sheet.delimiter or not isinstance(cell, str) else tidy(cell)
         if not text and column.default is REQUIRED:
             faults.append((row, "the cell is empty."))
         elif text in ("#REF!", "#N/A", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!"):

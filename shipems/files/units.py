@@ -33,6 +33,8 @@ ENERGY = {unit.replace("w", "j"): size for unit, size in POWER.items()} | {
 RAMP = {f"{p} per {t}": POWER[p] / TIME[t] for p in POWER for t in TIME}
 PLAIN = {"": Fraction(1)}
 SHARE = PLAIN | {"pu": Fraction(1)} | dict.fromkeys(["%", "pct", "percent"], Fraction(1, 100))
+UNIT_WORDS = {*POWER, *TIME, *MASS, *ENERGY, *SHARE}  # ours, and some that are not converted
+UNIT_WORDS |= {"week", "weeks", "lb", "lbs", "l", "litres", "liters", "gal", "tons", "tonnes", "hp"}
 
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _NOT_TEXT = re.compile(

@@ -6,7 +6,7 @@ import hashlib
 import json
 import logging
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -15,19 +15,17 @@ import numpy as np
 import pandas as pd
 
 from shipems.errors import CaseError, suggest
-from shipems.files.clock import EPOCH, Clock
-from shipems.files.demand import WRONG_UNIT_RATIO, LogReader
+from shipems.files.demand import LogReader
 from shipems.files.locate import REQUIRED_TABLES, TABLES, find_case, find_tables
 from shipems.files.settings import READING_KEYS, SETTING_KEYS, Settings, read_settings
 from shipems.files.sheets import open_sheet
-from shipems.files.tables import Table, read_table
-from shipems.files.times import given_clock
+from shipems.files.tables import REQUIRED, Table, read_table
+from shipems.files.times import UNIX, Clock, given_clock
 from shipems.files.writing import write_csv, written_whole
 from shipems.ship import events, generators, lines, links, loads, storage, weights
 
 log = logging.getLogger("shipems")
-CLOCK_KEYS = ("start", "time_zone", "clock_changes")
-ANY_CLOCK = Clock("2000-01-01T00:00Z", last_s=5e9)  # keeps events from echoing the demand's fault
+ANY_CLOCK = Clock(UNIX, last_s=5e9)  # keeps events from echoing the demand's fault
 SCHEMAS = {
     "loads": loads.SCHEMA,
     "generators": generators.SCHEMA,
@@ -80,13 +78,8 @@ class Case:
         sources = dict(
             zip(TABLES, (loads, generators, demand, storage, lines, events, outlook), strict=True)
         )
-        self._build(name, sources, settings, Clock())
-
-    def _build(
-        self, name: str, sources: dict[str, Any], given: dict[str, Any], clock: Clock
-    ) -> None:
         sources |= {table: [] for table in REQUIRED_TABLES if sources[table] is None}
-        self._read(name, sources, given, "settings", clock, [], [])
+        self._read(name, sources, settings, "settings", [], [])
 
     def _read(
         self,
@@ -94,18 +87,14 @@ class Case:
         sources: Mapping[str, Any],
         given: Mapping[str, Any],
         given_in: str,
-        clock: Clock,
         problems: list[str],
         notes: list[str],
     ) -> None:
         """Read every table, even after a fault, so that all problems are listed at once."""
         settings, reading = read_settings(given, given_in, problems)
         tables: dict[str, Table] = {}
-        demand = outlook = logs = None
-        try:
-            clock = given_clock(reading, clock, given_in)
-        except CaseError as error:
-            problems.extend(error.problems)
+        logs: dict[str, pd.DataFrame] = {}
+        clock = ANY_CLOCK
         for table in TABLES:
             source = sources.get(table)
             try:
@@ -114,35 +103,32 @@ class Case:
                 if table in SCHEMAS:
                     schema, source = SCHEMAS[table], [] if source is None else source
                     sheet = open_sheet(source, table, schema.knows, reading.encoding, notes)
-                    timed = demand.clock if demand else ANY_CLOCK
-                    tables[table] = read_table(schema, sheet, reading, timed, problems, notes)
-                elif table == "outlook":
-                    if demand and logs:
-                        sheet = open_sheet(source, table, logs.names.knows, reading.encoding, notes)
-                        outlook = logs.outlook(sheet, demand.clock)
+                    tables[table] = read_table(schema, sheet, reading, clock, problems, notes)
                 elif "loads" in tables and len(tables["loads"].values.get("name", [])):
-                    logs = LogReader(tables["loads"], reading, problems, notes)
-                    sheet = open_sheet(source, table, logs.names.knows, reading.encoding, notes)
-                    demand = logs.demand(sheet, clock)
+                    reader = LogReader(tables["loads"], reading, notes)
+                    if table == "demand":
+                        logs[table], dt_s, clock = reader.demand(
+                            source, given_clock(reading, given_in)
+                        )
+                    elif logs:
+                        logs[table] = reader.outlook(source, clock)
             except CaseError as error:
                 problems.extend(error.problems)
         for group in (["loads"], links.SOURCES):
             links.check_names([tables[table] for table in group if table in tables], problems)
         links.check_zones(tables, problems, notes)
-        links.check_events(tables, demand.clock if demand else ANY_CLOCK, problems, notes)
-        if problems or demand is None:
+        links.check_events(tables, clock, problems, notes)
+        if problems:
             raise CaseError(*problems)
-        frames = {table: read.frame() for table, read in tables.items()} | {"demand": demand.frame}
+        frames = {table: read.frame() for table, read in tables.items()} | logs
         frames["events"] = frames["events"].sort_values("time_s", kind="stable", ignore_index=True)
-        if outlook is not None:
-            frames["outlook"] = outlook
         vars(self).update(
             name=name,
-            settings=weights.filled_in(settings, frames, demand.dt_s),
+            settings=weights.filled_in(settings, frames, dt_s),
             _given=settings,
-            dt_s=demand.dt_s,
-            start=None if demand.clock.start == EPOCH else demand.clock.start,
-            clock=demand.clock,
+            dt_s=dt_s,
+            start=clock.settings["start"] if clock.dated else None,
+            clock=clock,
             notes=tuple(notes),
             _tables=frames,
         )
@@ -164,14 +150,11 @@ class Case:
         or by name: `case.variant(horizon=20, storage={"energy_mj": {"bess1": 500}})`.
         """
         if "demand" not in changes:
-            idle = sorted(changes.keys() & (set(READING_KEYS) - {"dt_s", *CLOCK_KEYS}))
+            idle = sorted(changes.keys() & (set(READING_KEYS) - {"dt_s", *self.clock.settings}))
             if idle:
                 raise CaseError(f"variant: {idle[0]} acts on reading; give it with a new demand.")
-        given: dict[str, Any] = (
-            {"name": self.name} | asdict(self._given) | self._tables | {"outlook": None}
-        )
-        if len(self._tables["demand"]) == 1:
-            given["dt_s"] = self.dt_s
+        given = self._keys() | self._tables
+        given |= {"name": self.name, "outlook": None}
         known = [*TABLES, *SETTING_KEYS, *READING_KEYS, "name"]
         for key, change in changes.items():
             if key not in known:
@@ -180,55 +163,43 @@ class Case:
             if patch and key == "outlook":  # with a time column, it is a whole table
                 patch = all(column in self._tables[key] for column in change)
             given[key] = _patched(key, self._tables[key], change) if patch else change
-        clock = self.clock
-        if "demand" in changes:
-            clock = replace(clock, start=self.start, of_day=False, date_order=None)
-        if "start" in changes:
-            clock = replace(clock, start=None, clock_changes=())
-        if "time_zone" in changes:
-            clock = replace(clock, time_zone=None, clock_changes=())
-        case = Case.__new__(Case)
-        case._build(given.pop("name"), {table: given.pop(table) for table in TABLES}, given, clock)
+        if isinstance(given["demand"], pd.DataFrame) and len(given["demand"]) == 1:
+            given["dt_s"] = given["dt_s"] or self.dt_s
+        case = Case(**given)
         if "outlook" in self._tables and "outlook" not in changes:
-            if misfit := self._outlook_misfit(case, "demand" in changes):
-                note = f"The outlook was dropped: {misfit}. Give a new one with outlook=."
+            if self._outlook_fits(case):
+                case._tables["outlook"] = self._tables["outlook"][case.demand.columns]
+            else:
+                note = "The outlook was dropped: it is for other loads or times. Give outlook=."
                 vars(case)["notes"] += (note,)
                 log.warning("Note: %s", note)
-            else:
-                case._tables["outlook"] = self._tables["outlook"][case.demand.columns]
         return case
 
-    def _outlook_misfit(self, new: Case, new_demand: bool) -> str | None:
-        """Why this case's outlook cannot serve `new`. Being merely wrong is no reason."""
-        outlook, names = self._tables["outlook"], new.demand.columns
-        if not names.isin(outlook.columns).all():
-            return "it is for other loads"
-        rescaled = (outlook.max()[names] > WRONG_UNIT_RATIO * new.loads.rated_mw).any()
-        if new_demand:
-            low, high = sorted(case.loads.rated_mw[names].sum() for case in (self, new))
-            least, most = sorted(case.demand[names].sum(axis=1).max() for case in (self, new))
-            rescaled |= high > weights.OVERLOAD * low or most >= WRONG_UNIT_RATIO * least > 0
-        if rescaled:
-            return "it is for a ship of another size"
-        first_s, last_s = new.demand.index[[0, -1]]
-        end_s = max(self.demand.index[-1] + self.dt_s, outlook.index[-1])
-        moved = new_demand and self.start not in (None, new.start)
-        if moved or first_s < outlook.index[0] - 1e-9 or (len(outlook) > 1 and last_s > end_s):
-            return "it is for other times"
-        return None
+    def _outlook_fits(self, new: Case) -> bool:
+        """Is it for loads of this name and size, and for these times? It may well be wrong."""
+        if new.demand.equals(self.demand):
+            return True
+        size = new.loads.rated_mw / self.loads.rated_mw.reindex(new.loads.index)
+        times = self._tables["outlook"].index
+        end_s = max(self.clock.last_s + self.dt_s, times[-1])
+        covered = times[0] - 1e-9 <= new.clock.first_s and new.clock.last_s <= end_s
+        return covered and self.start in (None, new.start) and size.between(0.5, 2).all()
+
+    def _keys(self) -> dict[str, Any]:
+        """The settings that make this case of its tables."""
+        dt_s = self.dt_s if len(self.demand) == 1 else None
+        return asdict(self._given) | self.clock.settings | {"dt_s": dt_s}
 
     def save(self, folder: str | Path) -> Path:
         """Write the case, whole or not at all, to a new or empty folder."""
         with written_whole(Path(folder)) as staging:
             for table, frame in self._tables.items():
                 if len(frame):
-                    write_csv(filled_columns(frame), staging / f"{table}.csv")
-            keys = asdict(self._given) | {
-                key: getattr(self.clock, key) or None for key in CLOCK_KEYS
-            }
-            keys["start"] = self.start
-            if len(self.demand) == 1:
-                keys["dt_s"] = self.dt_s
+                    write_csv(
+                        filled_columns(frame) if table in SCHEMAS else frame,
+                        staging / f"{table}.csv",
+                    )
+            keys = self._keys()
             lines = [f"{key} = {json.dumps(v)}\n" for key, v in keys.items() if v is not None]
             (staging / "case.toml").write_text("".join(lines), encoding="utf-8")
         return Path(folder)
@@ -257,8 +228,11 @@ class Case:
 
 
 def filled_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """A table without the optional columns that no row fills."""
-    return frame.loc[:, ~(frame.isna() | frame.isin([""])).all()]
+    """A table without the optional columns that say nothing. `steps` and `min_mw` may say 0."""
+    columns = (column for schema in SCHEMAS.values() for column in schema.columns)
+    optional = {c.name: [c.default] for c in columns if c.default is not REQUIRED}
+    plain = frame.isna() | frame.isin(optional | {"steps": [], "min_mw": []})
+    return frame.loc[:, ~plain.all()]
 
 
 def _patched(table: str, frame: pd.DataFrame, change: Mapping[str, Any]) -> pd.DataFrame:
@@ -299,5 +273,5 @@ def load_case(source: str | Path, **settings: Any) -> Case:
         raise CaseError(*problems)
     case = Case.__new__(Case)
     name = path.resolve().name if path.is_dir() else path.stem
-    case._read(name, sources, given | settings, given_in, Clock(), problems, notes)
+    case._read(name, sources, given | settings, given_in, problems, notes)
     return case

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from shipems.errors import suggest
-from shipems.files.clock import Clock
 from shipems.files.tables import Table
+from shipems.files.times import Clock
 from shipems.files.units import fold
 
 SOURCES = ("generators", "storage", "lines")
@@ -95,13 +95,8 @@ def check_events(
         if (key := (time_s, fold(device), given[0])) in seen:
             problems.append(f"{place}: a second event for {device!r} at {clock.show(time_s)}.")
         seen.add(key)
+        outside = f"{place}: {clock.show(time_s)} is outside the mission"
         if time_s > clock.last_s + 1e-9:
-            notes.append(
-                f"{place}: {clock.show(time_s)} is outside the mission, after the last step "
-                f"({clock.show(clock.last_s)}), so this event never happens."
-            )
+            notes.append(f"{outside}, after the last step, so this event never happens.")
         elif time_s < clock.first_s - 1e-9:
-            notes.append(
-                f"{place}: {clock.show(time_s)} is outside the mission, before the first step "
-                f"({clock.show(clock.first_s)}), so this event holds from the start."
-            )
+            notes.append(f"{outside}, before the first step, so this event holds from the start.")

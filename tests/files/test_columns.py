@@ -44,6 +44,24 @@ def test_columns_that_begin_alike_stay_apart():
         one_load([1, 1], {"min_up_weeks": 1})
 
 
+def test_a_near_miss_of_a_later_column_or_file_is_only_noted(tmp_path):
+    given = {"Fuel": "MGO", "Start": "air", "Initially": "cold"}
+    event = {"time_s": 1, "device": "g", "available": 1, "Weight class": "A"}
+    case = one_load([1, 1], given, events=[event])
+    meant = [note.split("'")[-2] for note in case.notes]
+    assert meant == ["start_fuel_kg", "start_s", "initially_on", "weight"]
+    for name in ("outline.csv", "outlooks.csv"):
+        (case.save(tmp_path / name) / name).write_text("x")
+        assert "Did you mean 'outlook.csv'" in shipems.load_case(tmp_path / name).notes[0]
+
+
+def test_a_saved_case_leaves_out_columns_at_their_default(tmp_path):
+    case = one_load([1, 1], {"initially_on": "yes", "min_up_s": 0, "min_down_s": 5})
+    header = (case.save(tmp_path / "a") / "generators.csv").read_text().split()[0].split(",")
+    assert {"initially_on", "min_up_s", "min_down_s"} & {*header} == {"min_down_s"}
+    assert shipems.load_case(tmp_path / "a").fingerprint == case.fingerprint
+
+
 def test_a_family_has_the_members_that_are_given(tmp_path):
     given = {"sfoc_110": 190, "SFOC 75 (kg/kWh)": 0.2, "sfoc_85%": 180, "sfoc_37.5": 210}
     case = one_load([1, 1], given | {"sfoc_37": None}).variant(generators={"sfoc_100": 185})

@@ -177,6 +177,11 @@ def test_offsets_alone_carry_a_clock_change(read, tmp_path):
         (log("45846|45847|45848", "time_d"), {}, "2025-07-09", 86_400, 86_400),
         (log("45846|45846.01042|45846.02083"), {}, "00:15", 900, 900),
         (log("0|1|2"), {"dt_s": 900}, "900", 900, 900),
+        (log("1|2|3", "step"), {}, "2", 1, 1),
+        (log("43200|43201|43202"), {}, "12:00:01", 1, 1),
+        (log("0|60"), {"start": "08:00"}, "08:01", 60, 60),
+        (log("2025-07-08|2025-07-09"), {}, "45900", 86_400, 45_900),
+        (log("Tue 08/07/2025|Wed 09/07/2025"), {"date_order": "dmy"}, "0", 86_400, 0),
         ("Hotel (kW)|200|200", {"dt_s": 900}, "900", 900, 900),
         (log("13.1.2025 23.00|14.1.2025 0.00"), {}, "14.1.2025 0:00", 3600, 3600),
         (log("31/01/2025|01/02/2025"), {}, "01/02/2025", 86_400, 86_400),
@@ -209,6 +214,19 @@ def test_one_time_line(read, demand, settings, event, dt_s, event_s):
     assert (case.dt_s, case.events.time_s[0] - case.demand.index[0]) == (dt_s, event_s)
 
 
+def test_offsets_that_follow_no_zone_are_noted(read):
+    case = read(log("2025-07-08 10:00+01|2025-07-08 12:00+02"), "2025-07-08 12:00+02")
+    assert (case.dt_s, case.events.time_s[0]) == (3600, 3600)
+    assert "no offset, and the output, are in UTC+01:00" in case.notes[0]
+
+
+def test_clock_times_outlive_saving(read, tmp_path):
+    case = read(log("23:00|00:00|01:00"), "00:30")
+    again = shipems.load_case(case.save(tmp_path / "saved"))
+    assert (again.fingerprint, again.start) == (case.fingerprint, None)
+    assert again.clock.show(again.events.time_s[0]) == "00:30:00"
+
+
 def test_an_event_outside_the_mission_is_noted(read):
     case = read(log("2025-07-08 23:00|2025-07-09 00:00"), "21:00|03:00")
     assert case.events.time_s.tolist() == [-7200, 14_400]
@@ -221,6 +239,10 @@ def test_an_event_outside_the_mission_is_noted(read):
     [
         ("t,Hotel|0,NaN|1,200|2,null|3,300|4,#N/A", {"max_gap_s": 2}, [200, 200, 200, 300, 300]),
         ("t,Hotel,a,b|hh:mm,kilowatt,m3/h,1|,Avg,,|8:00,200,1,1|8:01,300,1,1", {}, [200, 300]),
+        ("t,Hotel,a,b|s,kW,0..1,100|0,200,1,1|1,300,1,1", {}, [200, 300]),
+        ("t,Hotel (MW)|s,Avg|0,0.2|1,0.3", {}, [200, 300]),
+        ("t,sensor,Hotel|0,old,200|1,old,200|2,new,300", {}, [200, 200, 300]),
+        ("t,Hotel|" + "|".join(f"{t},200" for t in range(150)), {"dt_s": 60}, [200, 200, 100]),
         ("t;Hotel|0;0,25 MW|1;300,5kW", {}, [250, 300.5]),
         ("t,Hotel,unit|0,0.2,MW|1,300,kW", {}, [200, 300]),
         ("t,tag,v|0,Hotel,200|0,x,on|1,x,off|2,hotel,300", {"dt_s": 2}, [200, 300]),
@@ -276,8 +298,6 @@ def test_resampling_keeps_the_digits_of_a_bench_rig(read):
         (log("0|1"), {"start": "soon"}, "start = 'soon' must be a timestamp"),
         (log("45846|45847|45848"), {}, "time_d for a spreadsheet's day numbers"),
         (log("739806.25|739806.5"), {"dt_s": 0.25}, "time_d for MATLAB's day numbers"),
-        (log("1|2|3", "step"), {}, "counts rows.*dt_s"),
-        (log("|".join(map(str, range(100)))), {"dt_s": 60}, "seconds or steps"),
         (log("1751968800000|1751968860000", "time_s"), {}, "may not be seconds"),
         ("t,Hotel (kW)|0,200|60,|120,200", {"max_gap_s": 60}, "row 3.*max_gap_s = 120"),
         ("t,Hotel (kW)|0,|60,NaN", {"max_gap_s": 60}, "every sample"),

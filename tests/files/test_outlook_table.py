@@ -34,6 +34,11 @@ def test_it_may_be_long_and_in_clock_times(case):
     assert case.outlook.motor.to_dict() == {-3600: 3, 600: 5}
 
 
+def test_it_may_start_with_a_later_demand(case):
+    later = case.variant(outlook=case.outlook[2:], demand=case.demand[3:])
+    assert later.outlook.motor.to_dict() == {3: 7}
+
+
 def test_a_variant_keeps_it_while_it_fits(case):
     for changes in [{"dt_s": 2}, {"demand": case.demand[1:] * 1.2}, {"loads": {"weight": 2}}]:
         variant = case.variant(**changes)
