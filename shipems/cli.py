@@ -184,6 +184,11 @@ def _summary(result: Result) -> str:
             f"largest proven gap {summary['max_gap']:.1e}; "
             f"{summary['solves_above_gap']} above the allowed gap."
         )
+    if summary["fuel_kg"] or summary["starts"] or summary["losses_mj"]:
+        lines.append(
+            f"Fuel {summary['fuel_kg']:.5g} kg, CO2 {summary['co2_kg']:.5g} kg, "
+            f"{summary['starts']} starts, storage losses {summary['losses_mj']:.4g} MJ."
+        )
     if summary["protection_steps"]:
         lines.append(f"Protection overrode a ramp limit in {summary['protection_steps']} steps.")
     lines.append(f"Loads shed: {len(shed)} of {len(result.case.loads)}.")

@@ -9,6 +9,7 @@ import shipems
 
 ROOT = Path(__file__).parents[1]
 CHECKS = ROOT / "data" / "checks"
+WAYS = ("charge", "discharge")
 
 
 def run(case, method="rho", **options):
@@ -115,4 +116,37 @@ def slowed(case, times):
         storage=case.storage.assign(
             **{ramp: case.storage[ramp] / times}, energy_mj=case.storage.energy_mj * times
         ),
+    )
+
+
+def random_plant(seed, surprises=False):
+    """A random case, twice as long, with losses, fuel, sets that may stop and changing weights."""
+    case, rng = random_case(seed, surprises), np.random.default_rng([seed, 1])
+    sets, dt_s = case.generators, case.dt_s
+
+    def draw(values, count=None):
+        return rng.choice(values, len(sets) if count is None else count)
+
+    stoppable = np.append(True, draw([True, True, False])[1:])
+    on = draw([True, False]) | ~stoppable
+    sets = sets.assign(
+        start_s=np.where(stoppable, dt_s * draw([0, 1, 2.5, 4]), np.nan),
+        min_up_s=stoppable * dt_s * draw([0, 2, 4.5]),
+        min_down_s=stoppable * dt_s * draw([0, 1, 3]),
+        start_fuel_kg=stoppable * draw([0, 0.1]),
+        initially_on=on,
+        initial_mw=sets.initial_mw.where(on),
+        sfoc_25=draw([np.nan, 400]),
+        sfoc_75=draw([np.nan, 200]),
+        sfoc_100=230,
+    )
+    lossy = {f"{way}_efficiency": draw([1, 0.9, 0.7], len(case.storage)) for way in WAYS}
+    quiet = case.demand.set_axis(case.demand.index + 8 * dt_s) * draw([0, 0, 0.2, 1], (8, 1))
+    change = {"time_s": 5 * dt_s, "device": "l0", "weight": 2, "foreseen": not surprises}
+    back = [event(10 * dt_s, name, 1, not surprises) for name in set(case.events.device)]
+    return case.variant(
+        generators=sets,
+        storage=case.storage.assign(**lossy),
+        demand=pd.concat([case.demand, quiet]),
+        events=[*case.events.to_dict("records"), change, *sorted(back, key=str)],
     )

@@ -78,11 +78,13 @@ class Deadline:
         if last and len(last) > 1:
             rest = last[1:]
             now, _ = self._physics.step(rest.first(""), task.state, task.ahead)
-            safe = self.plant.storage.stoppable(task.state.soc).nearest(now.storage_mw[0])
-            misses = [now.generator_mw[0] - rest.generator_mw[0], safe - now.storage_mw[0]]
-            misses.append(now.storage_mw[0] - rest.storage_mw[0])
+            safe = self.plant.storage.stoppable(task.state.soc).nearest(now.storage_mw)
+            misses = [now.generator_mw - rest.generator_mw[0], safe - now.storage_mw]
+            misses.append(now.storage_mw - rest.storage_mw[0])
+            if rest.running is not None:
+                misses.append(np.where(now.running == rest.running[0], 0.0, np.inf))
             if np.abs(np.concatenate(misses)).max() <= 10 * self.plant.slack_mw:
                 names = ("operability", "generator_mw", "storage_mw", "soc", "flow_mw")
-                rows = {n: np.concatenate([getattr(now, n), getattr(rest, n)[1:]]) for n in names}
+                rows = {n: np.vstack([getattr(now, n), getattr(rest, n)[1:]]) for n in names}
                 return "last plan", replace(rest, **rows)
         return "rule", by_priority(self.plant, task.state, task.ahead)

@@ -20,7 +20,8 @@ class Observer:
         self.plan: Plan | None = None  # the last one
         self._task: Task | None = None
         self._available = self._expected = np.ones((1, len(plant.devices)))
-        self._floor_mw = plant.initial.generator_mw
+        self._floor_mw = plant.floor_mw(plant.initial)
+        self._sets = plant.initial  # as the last commands should have left them
         self._limits: dict[bytes, tuple] = {}  # the latest, since most steps bring no event
 
     def task(self, state: State, forecast: Forecast, extension: Window | None = None) -> Task:
@@ -50,7 +51,7 @@ class Observer:
         demand = table("demand_mw", demand, plant.loads.weight, 1e12)
         weight = table("weight", forecast.weight, plant.loads.weight, 1e12)
         self._available = table("available", forecast.available, np.ones(len(plant.devices)), 1)
-        given = self._available, self._expected[0], np.fmin(self._floor_mw, state.generator_mw)
+        given = self._available, self._expected[0], plant.floor_mw(state, self._floor_mw)
         if (key := b"".join(part.tobytes() for part in given)) not in self._limits:
             self._limits = {key: plant.limits(*given)}
         past = self._past(state, extension) if extension and self.plan else Past()
@@ -59,6 +60,9 @@ class Observer:
     def applied(self, task: Task, plan: Plan) -> None:
         self.plan, self._task, self._expected = plan, task, self._available
         self._floor_mw = task.ahead.generators.low[0]
+        if plan.running is not None:
+            orders = plan.ordered[0], ~plan.running[0]
+            self._sets = self.plant.generators.switched(task.state, task.ahead.generators, *orders)
 
     def surprised(self, task: Task) -> bool:
         """Is the ship somewhere that the last plan did not mean it to be?"""
@@ -89,7 +93,24 @@ class Observer:
             ),
             shares if shares is None else checked("state.operability", shares, loads, 0.0, 1.0),
             flows if flows is None else checked("state.flow_mw", flows, lines),
+            *self._switches(state),
         )
+
+    def _switches(self, state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`running`, `since_s` and `due_s`. What is not measured follows from the last commands."""
+        running, since_s, due_s = self._sets.running, self._sets.since_s, self._sets.due_s
+        if self.plant.generators.may_stop:
+            if state.running is not None:
+                measured = checked("state.running", state.running, running.shape, 0, 1) > 0.5
+                since_s = np.where(
+                    (measured == running) | (not self.plan), since_s, self.plant.dt_s
+                )
+                running, due_s = measured, np.where(measured, np.nan, due_s)
+            if state.since_s is not None:
+                since_s = checked("state.since_s", state.since_s, running.shape, 0, np.inf)
+            if state.due_s is not None:
+                due_s = checked("state.due_s", state.due_s, running.shape, 0, unknown=True)
+        return running, since_s, due_s
 
     def _past(self, state: State, window: Window) -> Past:
         """The last step as it was measured, and else as it was commanded."""
@@ -103,6 +124,11 @@ class Observer:
                 commanded if measured is None else np.where(np.isnan(measured), commanded, measured)
             )
         row["served_mw"] = row["operability"] * row["demand_mw"]
+        running = (
+            task.ahead.generators.high[:1] > 0 if plan.running is None else state.running[None]
+        )
+        burnt = self.plant.generators.burnt(running, task.state.running, row["generator_mw"][None])
+        row["running"], row["starting"], row["fuel_kg"] = (rows[0] for rows in burnt)
         for name, labels in window.labels.items():
             if plan.variables is None:  # the rule stood in, so they stay as they were
                 row[name] = task.past.last(name, 1, window.before[name])[0]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from shipems.errors import CaseError
-from shipems.model.build import build, decided, goal, refuse_large
+from shipems.model.build import build, burns, decided, goal, refuse_large, switched
 from shipems.model.frame import Inputs
 from shipems.model.inputs import Task, inputs_of
 from shipems.model.window import Extension, Window
@@ -27,7 +27,15 @@ SOLVERS = ("auto", "scip")
 MISSION_NODES = 5000  # SCIP's default effort on a problem that is solved once
 WINDOW_NODES = 20  # and on each of a mission's many windows
 KINDS = {"generators": ["generator_mw"], "storage": ["storage_mw", "soc"], "lines": ["flow_mw"]}
-DECISIONS = ("level", "generator_mw", "discharge_mw", "charge_mw", "forward_mw", "back_mw", "own ")
+DECISIONS: tuple[str, ...] = (
+    "level",
+    "generator_mw",
+    "discharge_mw",
+    "charge_mw",
+    "forward_mw",
+    "back_mw",
+)
+DECISIONS += ("on", "own ")
 
 Planned = tuple[Plan, Solve]
 Found = Callable[[Planned], None]
@@ -74,7 +82,9 @@ class Planner:
         """Compile now whatever a later step could otherwise have to compile."""
         choices = [*self._twins, *["guided"] * bool(self._worth)]
         for chosen in product([False, True], repeat=len(choices)):
-            self._compile(frozenset(compress(choices, chosen)))
+            self._compile(form := frozenset(compress(choices, chosen)))
+            if self.plant.storage.lossy.size:
+                self._compile(_one_way(form))
 
     def plan(
         self, task: Task, stop_at: float = np.inf, found: Found = lambda _: None, done: int = 0
@@ -90,30 +100,44 @@ class Planner:
             assert self.solved
             inputs = _continued(self.solved, done, inputs, self.plant)
             held = {k: v[:done] for k, v in self.solved.values.items() if k.startswith(DECISIONS)}
-        window, solver = self._compile(form)
-        if solver is None and (self._reusable or task is not self._first):
-            window = build(self.plant, inputs, False, self._extend)
-        named, aim = window.frame.variables, goal(self.plant, task.ahead.weight)
+        job = Job({}, {}, goal(self.plant, task.ahead), self._nodes, stop_at)
+        fresh = self._reusable or task is not self._first
+        spent = 0.0
 
-        def read(answer: Answer, seconds: float = 0.0) -> Planned:
-            self.solved = Solved(inputs, {name: answer.values[v.id] for name, v in named.items()})
-            met = answer.bound - answer.objective <= aim.allowed(answer.objective)
-            gap = aim.gap_of(answer.objective, answer.bound)
-            status = "optimal" if met else answer.stopped_by
-            plan = self._plan(window, form, self.solved)[done : done + task.live]
-            return plan, Solve(np.nan, status, gap, answer.solver, answer.bound, seconds)
+        def attempt(form: frozenset[str]) -> Planned | bool:
+            """False if there is no plan, and True if the best one burns energy in a store."""
+            nonlocal spent
+            window, solver = self._compile(form)
+            if solver is None and fresh:
+                window = build(self.plant, inputs, False, self._extend, "one way" in form)
+            named = window.frame.variables
 
-        held_ids = {named[name].id: rows for name, rows in held.items()}
-        job = Job(window.values(inputs), held_ids, aim, self._nodes, stop_at)
-        if solver:
-            spent, answer = (
-                solver.seconds,
-                solver.solve(replace(job, found=lambda a: found(read(a)))),
+            def read(answer: Answer) -> Planned | bool:
+                values = {name: answer.values[each.id] for name, each in named.items()}
+                if "one way" not in form and burns(window.frame.plant, values):
+                    return True
+                self.solved = Solved(inputs, values)
+                met = answer.bound - answer.objective <= job.goal.allowed(answer.objective)
+                gap = job.goal.gap_of(answer.objective, answer.bound)
+                status = "optimal" if met else answer.stopped_by
+                plan = self._plan(window, form, self.solved)[done : done + task.live]
+                return plan, Solve(np.nan, status, gap, answer.solver, answer.bound, spent)
+
+            def early(answer: Answer) -> None:
+                if isinstance(planned := read(answer), tuple):
+                    found(planned)
+
+            kept = {named[name].id: rows for name, rows in held.items()}
+            this = replace(job, values=window.values(inputs), held=kept, found=early)
+            answer, seconds = (
+                solver.solve(this) if solver else solve_cold(window.frame.program(), this)
             )
-            seconds = solver.seconds - spent
-        else:
-            answer, seconds = solve_cold(window.frame.program(), job)
-        return read(answer, seconds) if answer else None
+            spent += seconds
+            return read(answer) if answer else False
+
+        if (planned := attempt(form)) is True:  # only then are the binaries paid for
+            planned = attempt(_one_way(form))
+        return planned if isinstance(planned, tuple) else None
 
     def steps_done(self, task: Task) -> int:
         """How many steps of the last window lie before this task; 0 if they were not followed."""
@@ -123,6 +147,9 @@ class Planner:
         late_s = abs(self.solved.inputs["time_s"][done] - task.state.time_s)
         planned = decided(self.plant, self.solved.values)["operability"][done - 1]
         followed = np.allclose(planned, task.past.rows[-1]["operability"], atol=1e-4)
+        if (sets := self.plant.generators).may_stop:
+            on = self.solved.values["on"][done - 1] > 0.5
+            followed &= np.array_equal(on, task.state.running[sets.stoppable])
         return done if late_s < self.plant.dt_s / 2 and (followed or len(task.ahead) == 1) else 0
 
     def _form(self, task: Task) -> frozenset[str]:
@@ -155,7 +182,9 @@ class Planner:
             plant, inputs = copy.copy(self.plant), inputs_of(self.plant, first)
             for kind in form & self._twins.keys():
                 setattr(plant, kind, getattr(plant, kind).merged(self._twins[kind]))
-            window = build(plant, inputs, self._reusable and self.fast, self._extend)
+            window = build(
+                plant, inputs, self._reusable and self.fast, self._extend, "one way" in form
+            )
             program = window.frame.program()
             if self.fast and self._extend and (reason := _not_fast(program.problem)):
                 log.warning("Note: the extension %s, so each window goes to a new SCIP.", reason)
@@ -170,6 +199,8 @@ class Planner:
         tables = decided(self.plant, solved.values)
         for kind in form & self._twins.keys():
             tables |= {name: tables[name].take(self._groups[kind], axis=1) for name in KINDS[kind]}
+        if self.plant.generators.may_stop:
+            tables |= switched(self.plant, solved.inputs, solved.values)
         if not self._extend:
             tables["operability"][solved.inputs["demand_mw"] == 0] = 1.0
             return Plan(**tables)
@@ -180,6 +211,11 @@ class Planner:
             for label, column in zip(columns, rows.T, strict=True):
                 own[label] = np.rint(column) if variable.attributes["integer"] else column
         return Plan(**tables, variables=own)
+
+
+def _one_way(form: frozenset[str]) -> frozenset[str]:
+    """Twins may do better by going opposite ways, so they are no longer merged."""
+    return form - {"storage"} | {"one way"}
 
 
 def _not_fast(problem: Any) -> str | None:
@@ -198,6 +234,8 @@ def _continued(last: Solved, done: int, inputs: Inputs, plant: Plant) -> Inputs:
         ("storage_soc_before", 100 * planned["soc"]),
     ]:
         inputs[name][0] -= rows[done - 1]  # what is left is how far the ship has strayed
+    if plant.generators.may_stop:
+        inputs["generator_on_before"][0, plant.generators.stoppable] -= last.values["on"][done - 1]
     return {
         name: np.concatenate([last.inputs[name][:done], rows]) if np.ndim(rows) == 2 else rows
         for name, rows in inputs.items()

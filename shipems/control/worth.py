@@ -24,6 +24,7 @@ BETTER = 0.85  # a lag is believed if it cuts the squared error to this share
 # Means hide peaks, and too little energy costs far more than too much. So shortages count as
 # larger than the outlook says, and chances to charge as smaller.
 CAUTION = 0.25
+IN_HAND = 0.98  # of two loads that earn the same, the one that asks now is served
 
 
 @dataclass(frozen=True)
@@ -160,4 +161,4 @@ class Guide:
         self._assumed = np.hstack([available, weight])
         # The end of every window already earns something, and discharging will cost something.
         earned = plant.stored_worth.max() + plant.settings.omega[0]
-        self._premium = np.maximum(self.latest.prices - earned, 0.0)
+        self._premium = np.maximum(IN_HAND * self.latest.prices - earned, 0.0)

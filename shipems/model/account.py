@@ -41,6 +41,7 @@ def _evaluate(plant: Plant, plan: Plan, extend: Extension) -> tuple[dict[str, fl
     for name in ("operability", "generator_mw", "storage_mw", "soc", "flow_mw"):
         if (rows := getattr(plan, name)).size:
             setattr(m, name, cp.Constant(rows))
+    m.running, m.starting, m.fuel_kg = map(cp.Constant, plant.burnt(plan))
     window = Window(m, extend, applied=plan.variables)
 
     loose = [constraint for constraint in m.constraints if constraint.variables()]

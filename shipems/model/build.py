@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from shipems.errors import CaseError
-from shipems.model import beyond, paper
+from shipems.model import beyond, machinery, paper, tail
 from shipems.model.frame import Frame, Inputs
 from shipems.model.window import Extension, Window
-from shipems.ship.plant import Plant
+from shipems.ship.plant import Conditions, Plant
 from shipems.solvers.program import Goal
 
 MAX_VARIABLES = 3_000_000
 WEIGHT_SPAN = 30  # times the least weight: what lies above may not widen the allowed gap
+FUEL_SPAN = 5  # nor what lies above this many times the price of the fuel
 
 
-def build(plant: Plant, inputs: Inputs, reusable: bool, extend: Extension | None = None) -> Window:
+def build(
+    plant: Plant,
+    inputs: Inputs,
+    reusable: bool,
+    extend: Extension | None = None,
+    one_way: bool = False,
+) -> Window:
     m = Frame(plant, inputs, reusable)
     paper.loads(m)
     paper.generators(m)
@@ -27,9 +36,19 @@ def build(plant: Plant, inputs: Inputs, reusable: bool, extend: Extension | None
             beyond.able_to_stop(m)
         if "worth_widths" in inputs:
             beyond.worth(m)
+        if one_way:
+            machinery.one_way(m)
     if len(plant.lines):
         beyond.lines(m)
     paper.balance(m)
+    if extend or plant.generators.may_stop or plant.generators.fuel:
+        m.running = cp.Expression.cast_to_const(m.given("generator_usable"))
+        m.starting = cp.Constant(np.zeros(m.running.shape))
+        if plant.generators.may_stop:
+            machinery.starting(m)
+            if not inputs["ends"]:
+                tail.tail(m)
+        machinery.fuel(m)
     return Window(m, extend)
 
 
@@ -39,6 +58,7 @@ def refuse_large(plant: Plant, steps: int) -> None:
     of_kind = np.bincount(units.kind) * bool(plant.settings.omega[1])
     each = len(plant.loads) + 2 * (len(plant.generators) + len(plant.lines)) + len(plant.zones)
     each += 4 * len(units) + int((of_kind * (of_kind - 1)).sum())
+    each += 5 * int(plant.generators.stoppable.sum()) + len(plant.generators.fuel.kinks)
     stopping = int(beyond.braking_steps(units).sum()) * plant.settings.safe_stop
     for what, size in [
         (f"a window of {steps:,} steps needs", steps * each),
@@ -51,17 +71,43 @@ def refuse_large(plant: Plant, steps: int) -> None:
             )
 
 
-def goal(plant: Plant, weight: np.ndarray) -> Goal:
-    """How near the optimum a plan must be proven, for the steps with these weights.
+def goal(plant: Plant, ahead: Conditions) -> Goal:
+    """How near the optimum a plan must be proven.
 
     A share of the objective would hide whole loads where the objective is large for another
-    reason: a constant, a vast store, or weights that lie far apart.
+    reason: a constant, a vast store, or weights that lie far apart. It would also hide the fuel.
     """
-    gap, rated_mw = plant.settings.gap, plant.loads.rated_mw
-    near_least = np.minimum(weight, WEIGHT_SPAN * plant.least_weight).sum(axis=0) @ rated_mw
-    most = weight.sum(axis=0) @ rated_mw
-    floor = 1e-7 * plant.least_weight * plant.unit_mw
-    return Goal(gap, most or np.inf, gap * near_least if most else np.inf, floor)
+    gap, rated_mw, sets = plant.settings.gap, plant.loads.rated_mw, plant.generators
+    most = ahead.weight.sum(axis=0) @ rated_mw or np.inf
+    capped = np.minimum(ahead.weight, WEIGHT_SPAN * plant.least_weight).sum(axis=0) @ rated_mw
+    size = capped or np.inf
+    if sets.fuel and plant.settings.fuel_price:
+        made = np.minimum(ahead.demand_mw.sum(axis=1), ahead.generators.high.sum(axis=1)).sum()
+        fuel = (
+            plant.settings.fuel_price * made * sets.fuel.flow(sets.max_mw).sum() / sets.max_mw.sum()
+        )
+        size = min(size, FUEL_SPAN * fuel or np.inf)
+    return Goal(gap, most, gap * size if gap else 0.0, 1e-7 * plant.least_weight * plant.unit_mw)
+
+
+def burns(plant: Plant, values: Mapping[str, np.ndarray]) -> bool:
+    """Does a lossy unit charge and discharge in one step? `plant` may stand for merged twins."""
+    if not (lossy := plant.storage.lossy).size:
+        return False
+    both = np.minimum(values["charge_mw"], values["discharge_mw"])[:, lossy]
+    return bool((both > np.minimum(plant.slack_mw, 1e-8 / plant.storage.soc_out[lossy])).any())
+
+
+def switched(plant: Plant, inputs: Inputs, values: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """Which sets run in each step, and which are ordered in it."""
+    sets, running = plant.generators, inputs["generator_usable"] > 0
+    ordered = np.zeros_like(running)
+    for column, row in enumerate(np.flatnonzero(sets.stoppable)):
+        running[:, row] = values["on"][:, column] > 0.5
+        arrives = values["start"][sets.delay[row] :, column] > 0.5
+        ordered[: len(arrives), row] = arrives
+        ordered[0, row] |= "now" in values and values["now"][column] > 0.5
+    return {"running": running, "ordered": ordered}
 
 
 def decided(plant: Plant, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from shipems.ship.plant import Plant
 from shipems.solvers.program import Product, Program
@@ -25,6 +26,9 @@ class Frame:
     operability: Any
     served_mw: Any
     generator_mw: Any
+    running: Any
+    starting: Any
+    fuel_kg: Any
 
     def __init__(self, plant: Plant, inputs: Inputs, reusable: bool) -> None:
         self.plant, self.inputs, self.reusable = plant, inputs, reusable
@@ -99,11 +103,12 @@ class Frame:
         """Each column of `rows`, times its own factor."""
         return cp.multiply(self.each_step(row), rows)
 
-    def earlier(self, rows: Any, steps: int = 1) -> Any:
-        """What each row was that many steps before. The time before the window counts as 0."""
-        if steps >= self.steps:
-            return np.zeros(rows.shape)
-        return cp.vstack([np.zeros((steps, rows.shape[1])), rows[: self.steps - steps]])
+    def earlier(self, rows: Any, steps: Any = 1) -> Any:
+        """What each column was that many steps before. The time before the window counts as 0."""
+        lags = np.broadcast_to(steps, rows.shape[1])
+        shifts = [sp.eye_array(self.steps, k=-min(lag, self.steps)) for lag in lags]
+        shifted = sp.block_diag(shifts, format="csc") @ cp.vec(rows, order="F")
+        return cp.reshape(shifted, rows.shape, order="F")
 
     def program(self) -> Program:
         plant, named = self.plant, self.variables

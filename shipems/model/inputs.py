@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from shipems.model.frame import Inputs
+from shipems.model.machinery import starting_inputs
 from shipems.ship.device import Limits, Reach
 from shipems.ship.plant import Conditions, Plant
 from shipems.ship.signals import State
@@ -41,6 +42,8 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
     inputs = {
         "time_s": state.time_s + plant.dt_s * np.arange(len(ahead)),
         "past": task.past,
+        "ends": task.ends_mission,
+        "generator_usable": np.sign(ahead.generators.high),
         **(task.worth or {}),
         "demand_mw": ahead.demand_mw,
         "mw_per_level": ahead.demand_mw / loads.levels,
@@ -62,6 +65,8 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
         charging = np.minimum(-units.min_mw, 1 / units.soc_in).sum()
         drawn = ahead.demand_mw.sum(axis=1, keepdims=True) + charging
         inputs |= {"line_high": ahead.lines.high, "line_useful": ahead.lines.high.clip(0, drawn)}
+    if plant.generators.may_stop:
+        inputs |= starting_inputs(plant, state, ahead, inputs)
     return inputs
 
 

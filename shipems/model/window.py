@@ -23,7 +23,8 @@ class Window:
 
     `operability`, `demand_mw`, `served_mw`, `generator_mw`, `storage_mw`, `soc` (a fraction) and
     `flow_mw` are cvxpy expressions with a row for each of the window's `steps`, and a column for
-    each device of the `case`.
+    each device of the `case`. So are the generators' `running` and `starting` (0 or 1), and
+    `fuel_kg`, which is convex.
     """
 
     def __init__(
@@ -36,6 +37,8 @@ class Window:
         self.generator_mw, self.flow_mw = frame.generator_mw, frame.flow_mw
         self.storage_mw, self.soc = frame.storage_mw, frame.soc
         self.before = before_mission(frame.plant) if extend else {}
+        if extend:
+            self.running, self.starting, self.fuel_kg = frame.running, frame.starting, frame.fuel_kg
         self.labels: dict[str, list[str]] = {}  # the result's columns for each variable
         self.costs: list[tuple[str, cp.Expression]] = []
         self.memory = 0  # the most steps that `past` was asked for

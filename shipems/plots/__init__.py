@@ -31,6 +31,7 @@ from shipems.ship.signals import Plan
 __all__ = [
     "METHOD_COLOURS",
     "demand",
+    "generators",
     "legend",
     "operability",
     "overview",
@@ -290,6 +291,24 @@ def overview(result: Result) -> Figure:
         rest[1].set_title("(c) State of charge")
         rest[0].legend(*(part[:8] for part in rest[0].get_legend_handles_labels()), **beside)
     _time_axis(axes[-1, 0])
+    return figure
+
+
+@styled
+def generators(result: Result) -> Figure:
+    """A strip for each generator: its power, shaded while it is on line."""
+    case, units = result.case, result.case.generators.query("max_mw > 0").iloc[:12]
+    if units.empty:
+        raise CaseError(f"Case {case.name!r} has no generator with a rating to plot.")
+    figure, axes = panels(len(units), 1, 0.9 + 0.8 * len(units), sharex=True, squeeze=False)
+    look = _looks((result,))[0]
+    for panel, (name, unit) in zip(axes[:, 0], units.iterrows(), strict=True):
+        if name in result.running:
+            _area(panel, case, unit.max_mw * result.running[name], color="#E3E3E3", label="On line")
+        _steps(panel, case, result.power_mw[name], **look)
+        panel.set(title=plain(name), ylabel="MW", ylim=(-0.04 * unit.max_mw, 1.04 * unit.max_mw))
+    _time_axis(panel)
+    legend(panel)
     return figure
 
 

@@ -77,16 +77,46 @@ def _generators(result: Result, available: pd.DataFrame, mw: float) -> Iterator[
         available.loc[power.index, units.index],
         units.ramp_mw_per_s * result.case.dt_s,
     )
-    floor = available * units.min_mw
+    stoppable, on = units.start_s.notna(), _running(result, available)
+    floor = available.mask((available == 0) & stoppable, 1.0) * units.min_mw
+    first_mw = units.initial_mw.where(units.initially_on)
     for name in units.index[units.min_mw > 0]:  # a minimum waits until it can be reached
-        reached, climb, lows = np.nan_to_num(units.initial_mw[name], nan=np.inf), ramp[name], []
+        reached, climb, lows = np.nan_to_num(first_mw[name], nan=np.inf), ramp[name], []
         for minimum in floor[name]:
             lows.append(reached := min(minimum, reached + climb))
         floor[name] = lows
-    yield "generator maximum", power - available * units.max_mw, mw
-    yield "generator minimum", floor - power, mw
-    rise = (power - _before(power, units.initial_mw)).fillna(0.0)
+    yield "generator maximum", power - on * available * units.max_mw, mw
+    yield "generator minimum", on * floor - power, mw
+    was_on, before = _before(on, units.initially_on.astype(float)), _before(power, first_mw)
+    rise = (power - before).fillna(0.0).where((on * was_on == 1) | ~stoppable, 0.0)
     yield "generator ramp", np.maximum(rise, -rise - _lost(available) * units.max_mw) - ramp, mw
+    if stoppable.any():
+        started, stopped = (on > was_on) & stoppable, (on < was_on) & stoppable & (available > 0)
+        edge = np.maximum(units.min_mw, ramp)
+        yield "power at a start", (power - edge).where(started, 0.0), mw
+        yield "power at a stop", (before - edge).fillna(0.0).where(stopped, 0.0), mw
+        usable = (available * units.max_mw > 0).astype(float)
+        yield (
+            "running",
+            (on - usable * on.round().clip(0, 1).mask(on.notna() & ~stoppable, 1)).abs(),
+            0,
+        )
+
+        def steps(seconds: pd.Series) -> pd.Series:
+            return np.ceil(seconds / result.case.dt_s - 1e-6)
+
+        now = pd.DataFrame(dict.fromkeys(units.index, np.arange(len(on), dtype=float)), on.index)
+        age = (now - now.where(on != was_on).ffill().shift()).fillna(np.inf)
+        delay, rest = steps(units.start_s), steps(units.min_down_s)
+        yield "start delay", (delay - np.minimum(now, age)).where(started, 0.0), 0
+        yield "least time off", (delay + rest - age).where(started & (rest > 0), 0.0), 0
+        yield "least time on", (steps(units.min_up_s) - age).where(stopped, 0.0), 0
+
+
+def _running(result: Result, available: pd.DataFrame) -> pd.DataFrame:
+    if result.case.generators.start_s.isna().all():
+        return (available > 0).astype(float)
+    return result.running.astype(float)
 
 
 def _storage(result: Result, available: pd.DataFrame, mw: float) -> Iterator[Excess]:
@@ -112,7 +142,10 @@ def _storage(result: Result, available: pd.DataFrame, mw: float) -> Iterator[Exc
 
 def _drawn(result: Result, power: pd.DataFrame) -> pd.DataFrame:
     """The share of each store that a step at this power takes out."""
-    return power * result.case.dt_s / result.case.storage.energy_mj
+    units = result.case.storage
+    inside = power.clip(lower=0) / units.discharge_efficiency
+    inside += power.clip(upper=0) * units.charge_efficiency
+    return inside * result.case.dt_s / units.energy_mj
 
 
 def _in_danger(

@@ -52,9 +52,11 @@ def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Res
         **scoring.score(plant, plan),
         **scoring.effort(solves, steps, case.settings.gap),
         "settings": asdict(case.settings) | {"dt_s": case.dt_s} | extended | settings,
+        **({"variables": list(own)} if own else {}),
         "versions": scoring.versions(),
     }
     power = [table(plan.generator_mw, case.generators), table(plan.storage_mw, case.storage)]
+    none = pd.DataFrame(index=index, columns=pd.Index([], dtype=str))
     result = Result(
         case,
         json.loads(json.dumps(summary)),
@@ -64,7 +66,10 @@ def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Res
         table(plan.flow_mw, case.lines),
         steps,
         solves,
-        variables=pd.DataFrame(own, index, pd.Index(own, dtype=str), dtype=float),
+        running=table(plan.running, case.generators).astype(int)
+        if plan.running is not None
+        else none,
+        variables=pd.DataFrame(own, index) if own else none,
     )
     if len(broken := audit(result)):
         raise AuditError(f"The result breaks {len(broken)} limits:\n{broken.head(5).to_string()}")

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from shipems.errors import CaseError
@@ -37,6 +38,7 @@ class Result:
     flow_mw: pd.DataFrame
     steps: pd.DataFrame
     solves: pd.DataFrame
+    running: pd.DataFrame = field(default_factory=pd.DataFrame)
     variables: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
@@ -74,15 +76,26 @@ class Result:
         """The ship as it was at the start of a step, to plan again from there."""
         if not 0 <= step < len(self.soc):
             raise CaseError(f"step = {step} must be from 0 to {len(self.soc) - 1}.")
+        plant = Plant(self.case)
         if step == 0:
-            return Plant(self.case).initial
+            return plant.initial
         power = self.power_mw.iloc[step - 1]
         powers = (
             power[units.index].to_numpy() for units in (self.case.storage, self.case.generators)
         )
-        return State(
+        state = State(
             float(self.soc.index[step]), self.soc.iloc[step - 1].to_numpy().clip(0, 1), *powers
         )
+        if self.running.empty:
+            return state
+        on = np.vstack([plant.initial.running, self.running.to_numpy(bool)])
+        since, due = np.full((2, on.shape[1]), [[np.inf], [np.nan]])
+        for at, column in np.argwhere(on[1:] != on[:-1]):
+            if at < step:
+                since[column] = step - at
+            elif on[at + 1, column] and at - plant.generators.delay[column] < step:
+                due[column] = at - step
+        return replace(state, running=on[step], since_s=since * plant.dt_s, due_s=due * plant.dt_s)
 
     def save(self, folder: str | Path, extra_files: Mapping[str, bytes] | None = None) -> Path:
         """Write the result and its case, whole or not at all.
@@ -114,6 +127,9 @@ def compare(*results: Result, **named: Result) -> pd.DataFrame:
         _HEADLINE,
         dtype=float,
     )
+    for key in ("fuel_kg", "extension_cost"):
+        if any(values := [result.summary.get(key) for _, result in labelled]):
+            table[key] = np.array(values, dtype=float)
     f1 = pd.Series([result.summary["f1"] for _, result in labelled], table.index)
     table.insert(1, "delta_f1_percent", (100 * (f1.iloc[0] - f1) / f1.iloc[0]).to_numpy())
     return table

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shipems.ship.fuel import CO2_PER_KG
 from shipems.ship.plant import Plant
 from shipems.ship.signals import Plan
 
@@ -36,8 +37,14 @@ def score(plant: Plant, plan: Plan) -> dict[str, Any]:
         @ loads.rated_mw
     )
     unserved = np.einsum("ti,ti->i", 1 - plan.operability, truth.demand_mw) * plant.dt_s
+    _, starting, fuel_kg = (float(rows.sum()) for rows in plant.burnt(plan))
+    costs = settings.surplus_cost * surplus + settings.fuel_price * fuel_kg / plant.dt_s
+    units, out, back = plant.storage, plan.storage_mw.clip(0), -plan.storage_mw.clip(None, 0)
+    lost = out @ (units.soc_out / units.soc_per_mw - 1) + back @ (
+        1 - units.soc_in / units.soc_per_mw
+    )
     return {
-        "objective": f1 + secondary - settings.surplus_cost * surplus,
+        "objective": f1 + secondary - costs,
         "operability": f1 / most if most else 1.0,
         "f1": f1,
         "f2": f2,
@@ -46,6 +53,10 @@ def score(plant: Plant, plan: Plan) -> dict[str, Any]:
         "energy_not_served_mj": float(unserved.sum()),
         "energy_not_served_by_load_mj": dict(zip(loads.names, unserved.tolist(), strict=True)),
         "surplus_mj": surplus * plant.dt_s,
+        "fuel_kg": fuel_kg,
+        "co2_kg": CO2_PER_KG * fuel_kg,
+        "starts": int(starting),
+        "losses_mj": float(lost.sum()) * plant.dt_s,
         "switchings": _switchings(
             plan.operability[:, loads.stepped], truth.demand_mw[:, loads.stepped]
         ),

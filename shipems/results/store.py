@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -19,9 +19,10 @@ from shipems.ship.case import Case, load_case
 from shipems.ship.signals import Solve
 
 log = logging.getLogger("shipems")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 is the same, without `running`, `variables` and their figures
 _FIRST_KEYS = 23  # in a summary of shipems 0.1.0, which held no digest of itself
 SOLVE_COLUMNS = {column.name: str if column.type == "str" else float for column in fields(Solve)}
+OPTIONAL = ("flow_mw", "running", "variables")  # no file stands for a table with no columns
 STEP_COLUMNS = {"source": str, "followed": bool, "protection": bool, "surplus_mw": float}
 
 
@@ -37,7 +38,7 @@ def write(
             (staging / Path(name).name).write_bytes(content)
         case.save(staging / "case")
         for name, table in tables.items():
-            if name != "flow_mw" or len(case.lines):
+            if name not in OPTIONAL or len(table.columns):
                 write_csv(table, staging / f"{name}.csv")
         files = sorted(path for path in staging.rglob("*") if path.is_file())
         digests = {path.relative_to(staging).as_posix(): digest(path) for path in files}
@@ -54,7 +55,7 @@ def _sealed(summary: dict[str, Any], digests: dict[str, str]) -> str:
     return _text(summary, digests | {"summary.json": own})
 
 
-def table_columns(case: Case) -> dict[str, dict[str, type]]:
+def table_columns(case: Case, variables: Iterable[str] = ()) -> dict[str, dict[str, type]]:
     return {
         "operability": dict.fromkeys(case.loads.index, float),
         "power_mw": dict.fromkeys([*case.generators.index, *case.storage.index], float),
@@ -62,6 +63,10 @@ def table_columns(case: Case) -> dict[str, dict[str, type]]:
         "flow_mw": dict.fromkeys(case.lines.index, float),
         "steps": dict(STEP_COLUMNS),
         "solves": dict(SOLVE_COLUMNS),
+        "running": dict.fromkeys(case.generators.index, int)
+        if case.generators.start_s.notna().any()
+        else {},
+        "variables": dict.fromkeys(variables, float),
     }
 
 
@@ -93,16 +98,18 @@ def read(folder: Path) -> tuple[Case, dict[str, Any], dict[str, pd.DataFrame]]:
     try:
         summary = json.loads(path.read_text(encoding="utf-8"))
         found, name, steps = summary["format_version"], summary["case"], summary["steps"]
-        if found != FORMAT_VERSION:
-            raise ValueError(f"it has format {found}, and this shipems reads {FORMAT_VERSION}")
+        if found not in range(1, FORMAT_VERSION + 1):
+            raise ValueError(
+                f"it has format {found}, and this shipems reads up to {FORMAT_VERSION}"
+            )
         if changed := [file for file, same in _unchanged(folder).items() if not same]:
             log.warning("%s: %s changed after the result was saved.", folder, ", ".join(changed))
         summary.pop("files", None)
         case = load_case(path.with_name("case")).variant(name=name)
         tables: dict[str, pd.DataFrame] = {}
-        for table, columns in table_columns(case).items():
+        for table, columns in table_columns(case, summary.get("variables", ())).items():
             path = path.with_name(f"{table}.csv")
-            if table == "flow_mw" and not columns:
+            if table in OPTIONAL and not columns:
                 tables[table] = pd.DataFrame(
                     index=case.demand.index[:steps], columns=tables["soc"].columns[:0]
                 )
@@ -130,6 +137,7 @@ def _read_table(path: Path, columns: dict[str, type], rows: int) -> pd.DataFrame
         float: lambda cell: float(cell or "nan"),
         bool: "yes".__eq__,
         str: str,
+        int: int,
     }
     cells = {name: list(map(readers[kind], frame[name])) for name, kind in columns.items()}
     index = pd.Index(map(float, frame["time_s"]), name="time_s", dtype=float)

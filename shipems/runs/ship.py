@@ -35,7 +35,10 @@ class Ship:
         self.step = 0
         steps = len(self._demand)
         widths = map(len, (case.loads, case.generators, case.storage, case.storage, case.lines))
-        self.log = Log(Plan(*(np.empty((steps, width)) for width in widths)))
+        tables = [np.empty((steps, width)) for width in widths]
+        if plant.generators.may_stop:
+            tables.append(np.empty((steps, len(plant.generators)), dtype=bool))
+        self.log = Log(Plan(*tables))
 
     @property
     def done(self) -> bool:
@@ -70,13 +73,20 @@ class Ship:
             )
             for name in ("operability", "generator_mw", "storage_mw", "flow_mw")
         }
-        command = replace(setpoints, **asked)
-        done, protected = self._physics.step(command, self.state, self._truth[now : now + 1])
-        misses = [getattr(done, name)[0] - row for name, row in asked.items()]
+        orders: dict[str, Any] = {
+            name: checked(f"setpoints.{name}", given, (len(plant.generators),), 0, 1) > 0.5
+            for name in ("start", "stop")
+            if (given := getattr(setpoints, name)) is not None
+        }
+        command = replace(setpoints, **asked, **orders)
+        after, protected = self._physics.step(command, self.state, self._truth[now : now + 1])
+        misses = [getattr(after, name) - row for name, row in asked.items()]
         misses[0] *= plant.unit_mw * (self._demand[now] > 0)
         followed = bool(np.abs(np.concatenate(misses)).max() / plant.unit_mw < FOLLOWED)
         for name in (*asked, "soc"):
-            getattr(log.plan, name)[now] = getattr(done, name)[0]
+            getattr(log.plan, name)[now] = getattr(after, name)
+        if plant.generators.may_stop:
+            log.plan.running[now] = after.running
         if setpoints.plan and (own := setpoints.plan.variables) is not None:
             if log.plan.variables is None:
                 log.plan = replace(log.plan, variables=np.full(len(log.plan), np.nan, own.dtype))
@@ -86,14 +96,8 @@ class Ship:
         log.steps.append((setpoints.source, followed, protected))
 
         self.step += 1
-        self.state = State(
-            round(plant.initial.time_s + self.step * plant.dt_s, 9),
-            done.soc[0].clip(0, 1),
-            done.storage_mw[0],
-            done.generator_mw[0],
-            done.operability[0],
-            done.flow_mw[0],
-        )
+        time_s = round(plant.initial.time_s + self.step * plant.dt_s, 9)
+        self.state = replace(after, time_s=time_s, soc=after.soc.clip(0, 1))
         if self.step in self._surprises:
             self._known = plant.timeline(known_at=self.step)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from shipems.ship.grid import Grid
 from shipems.ship.plant import Conditions, Plant
-from shipems.ship.signals import Plan, SetPoints, State
+from shipems.ship.signals import SetPoints, State
 
 
 class Physics:
@@ -23,11 +23,14 @@ class Physics:
         feeds = [kind.into_zones for kind in (plant.generators, plant.storage, plant.lines)]
         self._surplus = np.vstack([*feeds, -plant.loads.into_zones])
 
-    def step(self, command: SetPoints, state: State, now: Conditions) -> tuple[Plan, bool]:
-        """What happens, as a plan of one step, and whether protection acted."""
+    def step(self, command: SetPoints, state: State, now: Conditions) -> tuple[State, bool]:
+        """The state after the step, and whether protection acted."""
         plant, demand_mw = self.plant, now.demand_mw[0]
-        reach = plant.generators.reach(now.generators, state.generator_mw)
-        generators = reach.nearest(command.generator_mw)
+        sets, after = plant.generators, state
+        if sets.may_stop:
+            orders = (np.asarray(each, dtype=bool) for each in (command.start, command.stop))
+            after = sets.switched(state, now.generators, *orders)
+        generators = sets.reach(now.generators, state, after).nearest(command.generator_mw)
         reach = plant.storage.reach(now.storage, state.soc, state.storage_mw)
         storage = reach.nearest(command.storage_mw)
         flow = now.lines.rating.nearest(command.flow_mw)
@@ -50,6 +53,7 @@ class Physics:
             charging += grid.charge(np.maximum(-storage - charging, 0))
             storage, flow = np.maximum(storage, 0) - charging, np.array(grid.flow)
         jump = np.abs(now.storage.ramp(state.storage_mw).nearest(storage) - storage)
-        soc = plant.storage.soc_after(state.soc, storage)
-        done = Plan(served[None], generators[None], storage[None], soc[None], flow[None])
-        return done, bool((jump > 5 * plant.slack_mw).any())
+        soc, time_s = plant.storage.soc_after(state.soc, storage), state.time_s + plant.dt_s
+        sets_now = after.running, after.since_s, after.due_s
+        after = State(time_s, soc, storage, generators, served, flow, *sets_now)
+        return after, bool((jump > 5 * plant.slack_mw).any())

@@ -13,7 +13,7 @@ from shipems.ship.device import Limits
 from shipems.ship.generators import Generators
 from shipems.ship.lines import Lines
 from shipems.ship.loads import Loads
-from shipems.ship.signals import State
+from shipems.ship.signals import Plan, State
 from shipems.ship.storage import Storage
 from shipems.ship.weights import least_weight
 
@@ -58,7 +58,10 @@ class Plant:
             float(self.time_s[0]),
             storage.soc_initial.to_numpy(),
             np.zeros(len(storage)),
-            generators.initial_mw.to_numpy(),
+            generators.initial_mw.where(generators.initially_on, 0.0).to_numpy(),
+            running=(generators.initially_on & (generators.max_mw > 0)).to_numpy(),
+            since_s=np.full(len(generators), np.inf),
+            due_s=np.full(len(generators), np.nan),
         )
         # Tolerances and the solvers' units go by these, so that a ship's size changes nothing.
         self.unit_mw = float(loads.rated_mw.sum()) / 100
@@ -112,8 +115,20 @@ class Plant:
             self.lines.limits(available[:, e:]),
         )
 
+    def burnt(self, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By step and generator, from the mission's start: running, starting, and kg of fuel."""
+        running = plan.running
+        if running is None:
+            running = self.mission().generators.high[: len(plan)] > 0
+        return self.generators.burnt(running, self.initial.running, plan.generator_mw)
+
+    def floor_mw(self, state: State, last_floor_mw: np.ndarray | float = np.nan) -> np.ndarray:
+        """Where each generator's minimum climbs from. A set that has to start has no such place."""
+        off = self.generators.stoppable & ~state.running
+        return np.where(off, np.nan, np.fmin(last_floor_mw, state.generator_mw))
+
     def mission(self, known_at: float = np.inf) -> Conditions:
         """Every step, with the true demand and the events known at step `known_at`."""
         available, weight = self.timeline(known_at)
-        limits = self.limits(available, np.ones(len(self.devices)), self.initial.generator_mw)
+        limits = self.limits(available, np.ones(len(self.devices)), self.floor_mw(self.initial))
         return Conditions(self.demand_mw, weight, *limits)

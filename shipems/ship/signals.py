@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ class State:
     """The measurements at the start of a step. A generator at NaN may start at any power.
 
     `operability` and `flow_mw` are those of the step before, for an extension's `window.past`.
+    For each generator, `running` says if it was on line, `since_s` for how long it has been on or
+    off, and `due_s` when an order brings it on line (NaN: no order).
     For None, a controller takes it that its commands were followed.
     """
 
@@ -25,6 +27,9 @@ class State:
     generator_mw: np.ndarray
     operability: np.ndarray | None = field(default=None, repr=False)
     flow_mw: np.ndarray | None = field(default=None, repr=False)
+    running: Any = field(default=None, repr=False)
+    since_s: Any = field(default=None, repr=False)
+    due_s: Any = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,8 @@ class Plan:
     storage_mw: np.ndarray
     soc: np.ndarray
     flow_mw: np.ndarray
+    running: Any = None  # these two only if any generator may stop
+    ordered: Any = None  # to start, in this step
     variables: Any = None  # an extension's own, as a record array
 
     def __len__(self) -> int:
@@ -61,8 +68,18 @@ class Plan:
         return Plan(*parts)
 
     def first(self, source: str, solve: Solve | None = None) -> SetPoints:
-        powers = self.generator_mw[0], self.storage_mw[0], self.flow_mw[0]
-        return SetPoints(self.operability[0], *powers, source, self, solve)
+        command = SetPoints(
+            self.operability[0],
+            self.generator_mw[0],
+            self.storage_mw[0],
+            self.flow_mw[0],
+            source,
+            self,
+            solve,
+        )
+        if self.running is None:
+            return command
+        return replace(command, start=self.ordered[0], stop=~self.running[0])
 
 
 @dataclass(frozen=True)
@@ -83,6 +100,7 @@ class SetPoints:
 
     From a `Controller`, `source` is "plan", or under a deadline "best so far", "last plan" or
     "rule". `plan` is the schedule that they start, and `solve` says how the solver fared.
+    `start` and `stop` mark the generators to order and to take off line; None marks none.
     """
 
     operability: np.ndarray
@@ -92,6 +110,8 @@ class SetPoints:
     source: str = "user"
     plan: Plan | None = field(default=None, repr=False)
     solve: Solve | None = None
+    start: Any = None
+    stop: Any = None
 
 
 def checked(

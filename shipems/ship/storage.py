@@ -11,6 +11,10 @@ from shipems.files.units import ENERGY, PLAIN, POWER, SHARE
 from shipems.ship.device import Devices, Limits, Reach, fallen
 
 PRIORITY = {"battery": 1.0, "supercapacitor": 1.25}  # k in the default of alpha
+EFFICIENCY: tables.Rule = (
+    lambda v: (v > 0) & (v <= 1),
+    "must be above 0 and at most 1, or a percentage like 97%",
+)
 SCHEMA = Schema(
     [
         tables.NAME,
@@ -24,6 +28,8 @@ SCHEMA = Schema(
         Column("min_mw", np.nan, POWER, tables.NOT_POSITIVE),
         Column("alpha", np.nan, PLAIN, tables.NOT_NEGATIVE),
         tables.ZONE,
+        Column("charge_efficiency", 1.0, SHARE, EFFICIENCY),
+        Column("discharge_efficiency", 1.0, SHARE, EFFICIENCY),
     ],
     ordered=(("soc_min", "soc_max"), ("soc_min", "soc_initial"), ("soc_initial", "soc_max")),
 )
@@ -45,7 +51,9 @@ class Storage(Devices):
         self.slow = np.flatnonzero(self.ramp < self.max_mw - self.min_mw)
         self.soc_min, self.soc_max = table.soc_min.to_numpy(), table.soc_max.to_numpy()
         self.soc_per_mw = dt_s / table.energy_mj.to_numpy()  # over one step
-        self.soc_out = self.soc_in = self.soc_per_mw  # per MW at the bus
+        self.soc_out = self.soc_per_mw / table.discharge_efficiency.to_numpy()  # per MW at the bus
+        self.soc_in = self.soc_per_mw * table.charge_efficiency.to_numpy()
+        self.lossy = np.flatnonzero(self.soc_in < self.soc_out)
         self.alpha = table.alpha.fillna(default_alpha(table, dt_s)).to_numpy()
         self.kind = np.unique(table.kind.to_numpy(str), return_inverse=True)[1]
 

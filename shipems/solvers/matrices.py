@@ -36,8 +36,12 @@ class Numbers:
 class Matrices:
     """The part that never changes: the pattern of A, the integers, and the map to `Numbers`."""
 
+    @np.errstate(invalid="ignore")  # cvxpy multiplies infinite bounds by 0, and copes with it
     def __init__(self, program: Program) -> None:
-        data, _, _ = program.problem.get_problem_data(cp.HIGHS, canon_backend=cp.COO_CANON_BACKEND)
+        try:
+            data = program.problem.get_problem_data(cp.HIGHS, canon_backend=cp.COO_CANON_BACKEND)[0]
+        except ValueError:  # that fast backend fails on a product whose terms are all 0
+            data = program.problem.get_problem_data(cp.HIGHS, canon_backend="SCIPY")[0]
         compiled, self._product = data[cp.settings.PARAM_PROB], program.product
         m, n = data["A"].shape
         self.rows, self.equalities = m, data["dims"].zero

@@ -35,7 +35,7 @@ def solve_cold(program: Program, job: Job) -> tuple[Answer | None, float]:
 
     Gives the best point found, or None if there is none, and the seconds spent inside SCIP.
     """
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), np.errstate(invalid="ignore"):
         warnings.filterwarnings("ignore", ".*(DPP|inaccurate|infeasible)", UserWarning)
         try:
             data, chain, inverse = program.problem.get_problem_data(cp.SCIP)

@@ -33,13 +33,12 @@ class WarmSolver:
         self._scip_seconds = 0.0
         self._last: np.ndarray | None = None
 
-    @property
-    def seconds(self) -> float:
-        """The time spent so far inside HiGHS and SCIP."""
-        return self._lp.seconds + self._scip_seconds
+    def solve(self, job: Job) -> tuple[Answer | None, float]:
+        """The best point, or None if there is none, and the seconds inside HiGHS and SCIP."""
+        self._lp.seconds = self._scip_seconds = 0.0
+        return self._solve(job), self._lp.seconds + self._scip_seconds
 
-    def solve(self, job: Job) -> Answer | None:
-        """The best point, or None if there is none."""
+    def _solve(self, job: Job) -> Answer | None:
         numbers, unit = self.matrices.numbers(job.values, job.held), self.matrices.objective_unit
         self._lp.stop_at = job.stop_at
         relaxed = self._lp.solve(numbers)

@@ -7,7 +7,7 @@ import pytest
 from helpers import CHECKS, known, run
 
 SMALL = ["knapsack", "energy-budget", "ramp", "pulse", "battery-floor", "recharge", "trip", "zones"]
-SMALL += ["derate", "dead-pack"]
+SMALL += ["derate", "dead-pack", "losses", "no-burning", "battle", "standby", "ferry", "ten-units"]
 
 
 def expected(name):
@@ -22,6 +22,9 @@ def test_fho_reaches_the_optimum(name, solver):
     assert optimum * (1 - 1e-4) <= result.summary["objective"] <= optimum + 1e-4
     assert result.solves.bound.iloc[0] >= optimum - 1e-4
     assert result.solves.status.iloc[0] == "optimal"
+    if fuel_kg := expected(name).get("fuel_kg"):
+        price = result.case.settings.fuel_price / result.case.dt_s
+        assert optimum - result.summary["objective"] <= price * fuel_kg / 1000
 
 
 @pytest.mark.parametrize("name", ["ship43", "ship43-short-of-power"])

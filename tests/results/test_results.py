@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ROOT, battery, known, one_load, random_case, run, teaching
+from helpers import ROOT, battery, known, one_load, random_case, random_plant, run, teaching
 
 import shipems
 from shipems import diagrams, plots
 
-TABLES = ("operability", "power_mw", "soc", "flow_mw", "steps", "solves")
+TABLES = ("operability", "power_mw", "soc", "flow_mw", "steps", "solves", "running", "variables")
 NAMES = ["=A1", "<b>", "$x_", "$a$_$", "'q", "007", "NA", "_low", 'a,"b";c', "TRUE", "bus_W", "1e3"]
 
 
@@ -37,6 +37,12 @@ def test_a_result_comes_back_exactly(tmp_path, seed, method):
     saved = run(random_case(seed), method)
     assert_same(shipems.load_result(saved.save(tmp_path / "out")), saved)
     assert (tmp_path / "out" / "flow_mw.csv").exists() == bool(len(saved.case.lines))
+
+
+def test_a_plant_and_an_extension_come_back(tmp_path):
+    saved = run(random_plant(3), extend=lambda w: w.require(w.variable("=x", ["a", "b"]) == 2))
+    assert_same(shipems.load_result(saved.save(tmp_path / "out")), saved)
+    assert {"running.csv", "variables.csv"} <= {path.name for path in tmp_path.glob("out/*")}
 
 
 def test_one_step_comes_back(tmp_path):
