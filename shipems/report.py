@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -50,12 +51,39 @@ class Report:
         return table
 
     def claim(self, number: int, test: str, ours: str, holds: Any, *, shaped: bool = False) -> None:
-        """Record one test of a claim. `shaped`: the outcome follows from how the data was made."""
-        row = dict(zip(_EVIDENCE, (number, test, ours, bool(holds), shaped), strict=True))
+        """Record one test of a claim. `holds` is None if it cannot be decided.
+
+        `shaped`: the outcome follows from how the data was made.
+        """
+        holds = None if holds is None else bool(holds)
+        row = dict(zip(_EVIDENCE, (number, test, ours, holds, shaped), strict=True))
         self._evidence[number, test] = row
         mark = " This depends on how we shaped the data." * shaped
-        outcome = "passed" if holds else "failed"
+        outcome = {True: "passed", False: "failed", None: "not decidable"}[holds]
         say(f"**Claim {number}, test {outcome}:** {test}. Ours: {ours}.{mark}")
+
+    def judge(
+        self,
+        number: int,
+        test: Callable[[Any], tuple[str, Any]],
+        found: Any,
+        across: Mapping[str, Any] | None = None,
+        *,
+        shaped: bool = False,
+    ) -> None:
+        """Record `test(found)`, which gives `ours` and `holds`. Its docstring states the test.
+
+        `across` names what is found under other assumptions. If they disagree, it is not decidable.
+        """
+        ours, holds = test(found)
+        passes = [name for name, other in (across or {}).items() if test(other)[1]]
+        fails = [name for name in across or {} if name not in passes]
+        if fails if holds else passes:
+            ours += (
+                f" (passes with {', '.join(passes) or 'ours'}; not {', '.join(fails) or 'ours'})"
+            )
+            holds = None
+        self.claim(number, " ".join(str(test.__doc__).split()), ours, holds, shaped=shaped)
 
     def save(self) -> None:
         """Write the evidence, stamped with the parameters, data and code that it came from."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -37,7 +38,12 @@ class Loss:
         """f1 to f4 and the operability of the run with these weights."""
         key = tuple(map(float, omega))
         if key not in self._runs:
-            summary = run(self.case.variant(omega=key), self.method, progress=False).summary
+            log = logging.getLogger("shipems")  # it would warn of weights that outbid a load
+            was, log.disabled = log.disabled, True
+            try:
+                summary = run(self.case.variant(omega=key), self.method, progress=False).summary
+            finally:
+                log.disabled = was
             self._runs[key] = pd.Series(
                 {name: summary[name] for name in [*_SIGNS.index, "operability"]}
             )

@@ -1,3 +1,5 @@
+import logging
+
 import numpy as np
 import pytest
 from helpers import one_load, teaching
@@ -30,3 +32,11 @@ def test_the_loss_is_scaled_to_its_anchors():
 
 def test_a_case_with_no_storage_has_a_flat_loss():
     assert tuning.Loss(one_load([3, 4]), "rho")((1, 2, 3)) == 0
+
+
+def test_the_loss_tries_heavy_weights_without_a_warning(monkeypatch, caplog):
+    log, run = logging.getLogger("shipems"), tuning.run
+    monkeypatch.setattr(tuning, "run", lambda *a, **k: log.warning("outbids") or run(*a, **k))
+    tuning.Loss(one_load([3, 4]))
+    log.warning("afterwards")
+    assert caplog.messages == ["afterwards"]

@@ -7,6 +7,7 @@ import io
 import re
 import sys
 import sysconfig
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,7 @@ import cloudpickle
 from shipems.ship.case import Case
 
 PACKAGE = Path(__file__).parents[1]
+_PACKING = threading.Lock()  # all threads share cloudpickle's list of modules
 
 
 def stamp(files: Iterable[Path]) -> str:
@@ -57,15 +59,15 @@ def _own_modules_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-@_own_modules_by_value()
 def pack(work: Any) -> bytes:
-    return bytes(cloudpickle.dumps(work))
+    with _PACKING, _own_modules_by_value():
+        return bytes(cloudpickle.dumps(work))
 
 
-@_own_modules_by_value()
 def identity(work: Any) -> str:
     """A digest of what `pack` would send, less what differs from one Python process to the next."""
-    _Comparable(packed := io.BytesIO()).dump(work)
+    with _PACKING, _own_modules_by_value():
+        _Comparable(packed := io.BytesIO()).dump(work)
     return hashlib.sha256(packed.getvalue()).hexdigest()[:24]
 
 

@@ -37,6 +37,8 @@ STUDY = [
     replace(_job("04_scenarios"), name="04_scenarios_2", parameters={"scenario": 2}),
     *map(_job, ["05_computation", "extensions/uncertainty", "06_summary"]),
 ]
+# These may share the machine: they measure no time, and read nothing from each other.
+SIDE_BY_SIDE = {job.name for job in STUDY} - {"05_computation", "06_summary"}
 
 
 def _short_name(notebook: Path) -> str:

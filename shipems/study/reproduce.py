@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import asyncio
 import json
 import logging
 import re
 import shutil
+import signal
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import loky
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
@@ -21,16 +27,17 @@ from jupyter_client.manager import AsyncKernelManager
 from shipems.errors import ShipemsError
 from shipems.files.locate import HOME, INSTALLED
 from shipems.files.writing import digest, replaced_file
-from shipems.study.catalogue import NOTEBOOKS, Job, choose, defaults, with_parameters
+from shipems.study.catalogue import (
+    NOTEBOOKS,
+    SIDE_BY_SIDE,
+    STUDY,
+    Job,
+    choose,
+    defaults,
+    with_parameters,
+)
 
 LEDGER = ".shipems-written.json"
-
-
-class _ThisPython(AsyncKernelManager):
-    """Starts the kernel in this interpreter, whatever kernels the user has installed."""
-
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
 
 
 def reproduce(
@@ -48,12 +55,9 @@ def reproduce(
     if folder.is_checkout and kind:
         raise ShipemsError(f"{out}: holds the committed results; a {kind} run needs another --out.")
     folder.check([out / "notebooks" / f"{job.name}.ipynb" for job in jobs])
-    for number, job in enumerate(jobs, start=1):
-        print(f"[{number}/{len(jobs)}] {job.name}", file=sys.stderr, flush=True)
-        began = time.perf_counter()
-        with tempfile.TemporaryDirectory(prefix="shipems-") as scratch:
-            _run(job, Path(scratch), folder)
-        print(f"      done in {time.perf_counter() - began:.0f} s", file=sys.stderr)
+    together = [job for job in jobs if job.name in SIDE_BY_SIDE and NOTEBOOKS in job.source.parents]
+    for batch in [together, *([job] for job in jobs if job not in together)]:
+        _Batch(folder).run(batch)
     return out
 
 
@@ -64,7 +68,7 @@ class _Folder:
         self.path, self.is_checkout = path, path.resolve() == HOME
         if path.exists() and not path.is_dir():
             raise ShipemsError(f"{path}: is a file. Choose a folder.")
-        ledger = path / LEDGER
+        self.lock, ledger = threading.Lock(), path / LEDGER
         self._written = json.loads(ledger.read_text(encoding="utf-8")) if ledger.exists() else {}
 
     def _key(self, file: Path) -> str:
@@ -94,53 +98,110 @@ class _Folder:
                     ledger.write_text(json.dumps(self._written, indent=1), encoding="utf-8")
 
 
-def _run(job: Job, scratch: Path, folder: _Folder) -> None:
-    bundled = NOTEBOOKS in job.source.parents
-    work, executed, figures = scratch / "notebooks", scratch / "run.ipynb", folder.path / "figures"
-    work.mkdir()
-    if (figures / "evidence").is_dir():
-        shutil.copytree(figures / "evidence", scratch / "figures" / "evidence")
-    parameters = job.parameters
-    if not bundled and "output_dir" in defaults(job.source):  # it runs in its own folder
-        parameters = parameters | {"output_dir": str(work / "output")}
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    failure: BaseException | None = None
-    running: list[Any] = []  # papermill calls a cell complete even if its kernel died in it
+class _Batch:
+    """Notebooks side by side, one per core. After a failure, those that have begun may finish."""
 
-    def finished(reply: Any) -> None:
-        if reply and reply["content"]["status"] == "ok":
-            running.pop()
+    def __init__(self, folder: _Folder) -> None:
+        self.folder, self.failed, self.interrupted = folder, False, False
+        self.kernels: list[AsyncKernelManager] = []
 
-    try:
-        papermill.execute_notebook(
-            re.sub("[{}]", r"\g<0>\g<0>", str(job.source)),  # papermill takes paths as templates
-            re.sub("[{}]", r"\g<0>\g<0>", str(executed)),
-            parameters,
-            kernel_name="python3",
-            kernel_manager_class=_ThisPython,
-            cwd=work if bundled else job.source.parent,
-            progress_bar=False,
-            stderr_file=sys.stderr,
-            store_widget_state=False,
-            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
-            on_cell_execute=lambda cell, **_: running.append(cell),
-            on_cell_executed=lambda execute_reply, **_: finished(execute_reply),
-        )
-    except (Exception, KeyboardInterrupt) as error:
-        failure = error
-    if failure or running:
-        raise ShipemsError(_failure(job, running, failure))
-    nbformat.write(_cleaned(nbformat.read(executed, as_version=4)), executed)
-    made = [file for file in (work / "output").rglob("*") if file.is_file()]
-    files = {figures / file.relative_to(work / "output"): file for file in made}
-    folder.publish(files | {folder.path / "notebooks" / f"{job.name}.ipynb": executed})
+    def run(self, jobs: Sequence[Job]) -> None:
+        runs: list[Future[None]] = []
+        with ThreadPoolExecutor(loky.cpu_count()) as pool:
+            try:
+                runs.extend(pool.submit(self._one, job) for job in jobs)
+                while wait(runs, timeout=0.5).not_done:  # Windows cannot interrupt an endless wait
+                    pass
+            except KeyboardInterrupt:
+                self.interrupted = True
+                while wait(runs, timeout=0.5).not_done:
+                    for process in filter(None, [kernel.provisioner for kernel in self.kernels]):
+                        with suppress(OSError):
+                            asyncio.run(process.send_signal(signal.SIGINT))
+        for run in runs:
+            run.result()
+        if self.interrupted:
+            raise KeyboardInterrupt
+
+    def _one(self, job: Job) -> None:
+        if self.failed or self.interrupted:
+            return
+        _tell(f"Running {job.name}")
+        began = time.perf_counter()
+        try:
+            with tempfile.TemporaryDirectory(prefix="shipems-") as scratch:
+                files = self._execute(job, Path(scratch))
+                with self.folder.lock:
+                    self.folder.publish(files)
+        except Exception:
+            self.failed = True
+            raise
+        _tell(f"{job.name} took {time.perf_counter() - began:.0f} s")
+
+    def _execute(self, job: Job, scratch: Path) -> dict[Path, Path]:
+        """Map each file that is to be published to its source."""
+        bundled, figures = NOTEBOOKS in job.source.parents, self.folder.path / "figures"
+        work, executed = scratch / "notebooks", scratch / "run.ipynb"
+        work.mkdir()
+        if job.source == STUDY[-1].source and figures.is_dir():  # the summary reads them
+            shutil.copytree(figures, scratch / "figures")
+        parameters = job.parameters
+        if not bundled and "output_dir" in defaults(job.source):  # it runs in its own folder
+            parameters = parameters | {"output_dir": str(work / "output")}
+        logging.getLogger("papermill").setLevel(logging.CRITICAL)
+        failure: Exception | None = None
+        running: list[Any] = []  # papermill calls a cell complete even if its kernel died in it
+        kernels = self.kernels
+
+        class ThisPython(AsyncKernelManager):
+            """Starts the kernel in this interpreter, whatever kernels the user has installed."""
+
+            def __init__(self, **options: Any) -> None:
+                super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+                kernels.append(self)
+
+        def finished(reply: Any) -> None:
+            if reply and reply["content"]["status"] == "ok":
+                running.pop()
+
+        try:
+            papermill.execute_notebook(
+                re.sub(
+                    "[{}]", r"\g<0>\g<0>", str(job.source)
+                ),  # papermill takes paths as templates
+                re.sub("[{}]", r"\g<0>\g<0>", str(executed)),
+                parameters,
+                kernel_name="python3",
+                kernel_manager_class=ThisPython,
+                # papermill's own `cwd` would move the whole process, with its other notebooks.
+                resources={"metadata": {"path": str(work if bundled else job.source.parent)}},
+                request_save_on_cell_execute=False,
+                progress_bar=False,
+                stderr_file=sys.stderr,
+                store_widget_state=False,
+                extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+                on_cell_execute=lambda cell, **_: running.append(cell),
+                on_cell_executed=lambda execute_reply, **_: finished(execute_reply),
+            )
+        except Exception as error:
+            failure = error
+        if failure or running:
+            raise ShipemsError(_failure(job, running, failure))
+        nbformat.write(_cleaned(nbformat.read(executed, as_version=4)), executed)
+        made = [file for file in (work / "output").rglob("*") if file.is_file()]
+        files = {figures / file.relative_to(work / "output"): file for file in made}
+        return files | {self.folder.path / "notebooks" / f"{job.name}.ipynb": executed}
 
 
-def _failure(job: Job, running: list[Any], error: BaseException | None) -> str:
+def _tell(news: str) -> None:
+    print(f"\r{news:79}", file=sys.stderr, flush=True)  # over another notebook's progress bar
+
+
+def _failure(job: Job, running: list[Any], error: Exception | None) -> str:
     cause = "it was interrupted, or its kernel died"
     if isinstance(error, papermill.PapermillExecutionError):
         cause = f"{error.ename}: {error.evalue}"
-    elif isinstance(error, Exception) and not running:
+    elif error and not running:
         cause = str(error)
     place = ""
     if running:

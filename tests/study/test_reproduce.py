@@ -17,7 +17,7 @@ from helpers import ROOT
 from shipems import ShipemsError, report
 from shipems.cli import main
 from shipems.report import Report, read_evidence
-from shipems.study.catalogue import STUDY, choose, defaults, with_parameters
+from shipems.study.catalogue import STUDY, Job, choose, defaults, with_parameters
 
 
 def test_the_quick_study_makes_every_figure_and_verdict(tmp_path):
@@ -29,9 +29,12 @@ def test_the_quick_study_makes_every_figure_and_verdict(tmp_path):
         ]
     assert len(list(figures.glob("table*.csv"))) == 2
     claims = pd.read_csv(figures / "claims.csv", index_col="claim")
-    assert list(claims.index) == [*range(1, 15)]
+    assert list(claims.index) == [*range(1, 16)]
     assert "not tested" not in set(claims.verdict)
     assert claims.verdict[13] == "holds"
+    assert "is not in `figures/`" not in (tmp_path / "notebooks" / "06_summary.ipynb").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.parametrize(
@@ -164,6 +167,29 @@ def test_ctrl_c_names_the_cell_and_leaves_the_figures(notebook, tmp_path):
     assert "in cell 3" in printed
     assert "Traceback" not in printed
     assert (tmp_path / "out" / "figures" / "a.png").read_text() == "pass"
+
+
+def test_notebooks_run_side_by_side_but_the_timed_one_alone(notebook, tmp_path, monkeypatch):
+    def job(name, then):
+        return Job(
+            name,
+            tmp_path / "mine.ipynb",
+            {"then": f"here = pathlib.Path({str(tmp_path)!r})\n{then}"},
+        )
+
+    meet = (
+        "(here / '{}').touch()\n"
+        "assert any((here / '{}').exists() or time.sleep(0.1) for _ in range(600))"
+    )
+    jobs = [
+        job("02_weights", meet.format("a", "b")),
+        job("05_computation", "assert len(list(here.glob('out/notebooks/0*'))) == 2"),
+        job("03_hrrl", meet.format("b", "a")),
+    ]
+    monkeypatch.setattr("shipems.study.reproduce.choose", lambda _: jobs)
+    monkeypatch.setattr("shipems.study.reproduce.NOTEBOOKS", tmp_path)
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    assert main(notebook) == 0
 
 
 def test_a_path_may_hold_braces(notebook, tmp_path, monkeypatch):
