@@ -216,6 +216,8 @@ def _cleaned(notebook: Any) -> Any:
     """Drop timings, paths and progress bars, so that the same run gives the same file."""
     notebook.metadata.pop("papermill", None)
     for cell in notebook.cells:
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            cell.source = cell.source.rstrip()  # as ruff would have it
         for key in ("papermill", "execution", *([] if cell.metadata.get("tags") else ["tags"])):
             cell.metadata.pop(key, None)
         for output in list(cell.get("outputs", [])):
