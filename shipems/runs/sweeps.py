@@ -161,7 +161,9 @@ def _in_parallel(jobs: Mapping[int, bytes], workers: int, client: Any) -> Iterat
                 yield futures[future], {"error": "The process died, perhaps for want of memory."}
             else:
                 lost.append(futures[future])
-    finally:
+    except BaseException:
         executor.shutdown(**({"wait": False} if client else {"kill_workers": True}))
+        raise
+    executor.shutdown()
     for index in lost:  # one process died and took the pool down: find out whose
         yield from _in_parallel({index: jobs[index]}, workers, client)

@@ -199,6 +199,16 @@ def test_a_new_process_resumes_unless_shipems_has_changed(tmp_path):
     assert script("finish") == "ran 2\nran 3\n"
 
 
+def test_workers_end_without_a_warning():
+    script = (
+        "from shipems import *\nsweep(lambda: load_case('teaching'), [{}], workers=2, progress=0)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert not done.stderr
+
+
 def test_a_mistyped_option_is_an_error():
     with pytest.raises(shipems.CaseError, match="Did you mean 'method'"):
         shipems.sweep(make, GRID, metod="fho")
