@@ -43,10 +43,14 @@ Found = Callable[[Planned], None]
 
 @dataclass(frozen=True)
 class Solved:
-    """A window's inputs, and the value of each variable that has a name."""
+    """A window as it was solved. `values` has each variable that has a name."""
 
+    task: Task
+    form: frozenset[str]
     inputs: Inputs
     values: dict[str, np.ndarray]
+    plan: Plan
+    distance: float  # to its bound
 
 
 class Planner:
@@ -100,9 +104,13 @@ class Planner:
             assert self.solved
             inputs = _continued(self.solved, done, inputs, self.plant)
             held = {k: v[:done] for k, v in self.solved.values.items() if k.startswith(DECISIONS)}
-        job = Job({}, {}, goal(self.plant, task.ahead), self._nodes, stop_at)
+        thrifty = self._reusable and not self.plant.settings.node_limit
+        aim, rest = goal(self.plant, task.ahead), self._is_rest(task)
+        # A plan that reaches the mission's end is followed to the end, so it is worth a search.
+        thrifty &= rest or not task.ends_mission
+        job = Job({}, {}, aim, self._nodes, thrifty, shift=not done, stop_at=stop_at)
         fresh = self._reusable or task is not self._first
-        spent = 0.0
+        spent, last = 0.0, self.solved
 
         def attempt(form: frozenset[str]) -> Planned | bool:
             """False if there is no plan, and True if the best one burns energy in a store."""
@@ -116,11 +124,12 @@ class Planner:
                 values = {name: answer.values[each.id] for name, each in named.items()}
                 if "one way" not in form and burns(window.frame.plant, values):
                     return True
-                self.solved = Solved(inputs, values)
                 met = answer.bound - answer.objective <= job.goal.allowed(answer.objective)
                 gap = job.goal.gap_of(answer.objective, answer.bound)
                 status = "optimal" if met else answer.stopped_by
-                plan = self._plan(window, form, self.solved)[done : done + task.live]
+                plan = self._plan(window, form, inputs, values)[done : done + task.live]
+                distance = answer.bound - answer.objective
+                self.solved = Solved(task, form, inputs, values, plan, distance)
                 return plan, Solve(np.nan, status, gap, answer.solver, answer.bound, spent)
 
             def early(answer: Answer) -> None:
@@ -129,6 +138,8 @@ class Planner:
 
             kept = {named[name].id: rows for name, rows in held.items()}
             this = replace(job, values=window.values(inputs), held=kept, found=early)
+            if rest and last and last.form == form:
+                this = replace(this, rest=last.distance)
             answer, seconds = (
                 solver.solve(this) if solver else solve_cold(window.frame.program(), this)
             )
@@ -138,6 +149,30 @@ class Planner:
         if (planned := attempt(form)) is True:  # only then are the binaries paid for
             planned = attempt(_one_way(form))
         return planned if isinstance(planned, tuple) else None
+
+    def _is_rest(self, task: Task) -> bool:
+        """Is this the last window less its first step, with all going to plan?
+
+        The rest of the last plan is then as near its optimum as the whole was.
+        """
+        if not (last := self.solved) or not last.task.ends_mission or not task.ends_mission:
+            return False
+        if (
+            task.live != last.task.live - 1
+            or task.protect
+            or (self._extend and not self.steps_done(task))
+        ):
+            return False
+        was, ahead, plan = last.task.ahead[1 : task.live + 1], task.ahead[: task.live], last.plan
+        pairs = [(was.demand_mw, ahead.demand_mw), (was.weight, ahead.weight)]
+        for kind in KINDS:
+            pairs += zip(
+                *(vars(getattr(each, kind)).values() for each in (was, ahead)), strict=True
+            )
+        names = ["soc", "storage_mw", "generator_mw", *["running"] * (plan.running is not None)]
+        pairs += [(1.0 * getattr(plan, name)[0], getattr(task.state, name)) for name in names]
+        differences = np.concatenate([(old - new).ravel() for old, new in pairs])
+        return bool(np.abs(differences).max() <= 1e-8 * min(self.plant.unit_mw, 1))
 
     def steps_done(self, task: Task) -> int:
         """How many steps of the last window lie before this task; 0 if they were not followed."""
@@ -195,19 +230,19 @@ class Planner:
             )
         return self._compiled[form]
 
-    def _plan(self, window: Window, form: frozenset[str], solved: Solved) -> Plan:
-        tables = decided(self.plant, solved.values)
+    def _plan(self, window: Window, form: frozenset[str], inputs: Inputs, values: Inputs) -> Plan:
+        tables = decided(self.plant, values)
         for kind in form & self._twins.keys():
             tables |= {name: tables[name].take(self._groups[kind], axis=1) for name in KINDS[kind]}
         if self.plant.generators.may_stop:
-            tables |= switched(self.plant, solved.inputs, solved.values)
+            tables |= switched(self.plant, inputs, values)
         if not self._extend:
-            tables["operability"][solved.inputs["demand_mw"] == 0] = 1.0
+            tables["operability"][inputs["demand_mw"] == 0] = 1.0
             return Plan(**tables)
         labels = [label for labels in window.labels.values() for label in labels]
         own = np.zeros(self.steps, [(label, float) for label in labels])
         for name, columns in window.labels.items():
-            rows, variable = solved.values[f"own {name}"], window.frame.variables[f"own {name}"]
+            rows, variable = values[f"own {name}"], window.frame.variables[f"own {name}"]
             for label, column in zip(columns, rows.T, strict=True):
                 own[label] = np.rint(column) if variable.attributes["integer"] else column
         return Plan(**tables, variables=own)
@@ -236,6 +271,7 @@ def _continued(last: Solved, done: int, inputs: Inputs, plant: Plant) -> Inputs:
         inputs[name][0] -= rows[done - 1]  # what is left is how far the ship has strayed
     if plant.generators.may_stop:
         inputs["generator_on_before"][0, plant.generators.stoppable] -= last.values["on"][done - 1]
+    inputs["share_of_window"] = last.inputs["share_of_window"][done:]
     return {
         name: np.concatenate([last.inputs[name][:done], rows]) if np.ndim(rows) == 2 else rows
         for name, rows in inputs.items()

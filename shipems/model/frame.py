@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from shipems.ship.plant import Plant
-from shipems.solvers.program import Product, Program
+from shipems.solvers.program import Product, Program, Stores
 
 Inputs = dict[str, Any]
 Source = Callable[[Inputs], np.ndarray]
@@ -112,6 +112,15 @@ class Frame:
 
     def program(self) -> Program:
         plant, named = self.plant, self.variables
+        stores = None
+        if len(units := plant.storage):
+            flows = named["discharge_mw"], named["charge_mw"]
+            stores = Stores(
+                flows,
+                named["soc_percent"],
+                units.count / (100 * units.soc_per_mw),
+                not units.lossy.size,
+            )
         return Program(
             cp.Problem(cp.Maximize(self.objective), self.constraints),
             self._bounds,
@@ -121,4 +130,5 @@ class Frame:
             named["surplus_mw"],
             self._defined,
             self._product,
+            stores,
         )

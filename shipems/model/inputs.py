@@ -42,6 +42,7 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
     inputs = {
         "time_s": state.time_s + plant.dt_s * np.arange(len(ahead)),
         "past": task.past,
+        "share_of_window": (np.arange(len(ahead)) < task.live)[:, None] / len(ahead),
         "ends": task.ends_mission,
         "generator_usable": np.sign(ahead.generators.high),
         **(task.worth or {}),

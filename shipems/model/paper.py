@@ -57,7 +57,9 @@ def storage(m: Frame) -> None:
     f2 = cp.sum((discharge + charge) @ units.count)  # Σ |P|
     f3 = imbalance(m, soc) if omega2 and units.pairs.size else 0
     f4 = soc[-1] @ (units.count * units.alpha)
-    charge_early = settings.tie_break * cp.sum(soc @ (units.count * units.alpha)) / m.steps
+    charge_early = (
+        settings.tie_break * m.given("share_of_window")[:, 0] @ (soc @ (units.count * units.alpha))
+    )
     m.objective += -omega1 * f2 - omega2 * f3 + omega3 * (f4 + charge_early)
 
 

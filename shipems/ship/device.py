@@ -71,7 +71,7 @@ class Devices:
     def twins(self) -> np.ndarray:
         """For each device, the first that is identical to it, but for the state it starts in."""
         alike = [column for column in self.table if "initial" not in column]
-        table = self.table.assign(row=self.rows)
+        table = self.table.assign(row=self.rows, zone=self.zone)  # no lines, no zones
         return table.groupby(alike, dropna=False).row.transform("first").to_numpy(int)
 
     def merged(self, twins: np.ndarray) -> Self:

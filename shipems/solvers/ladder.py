@@ -45,6 +45,7 @@ class Items:
         self.slack = slack_of[self.rows]
         self.sign = matrices.signs[matrices.starts[self.slack]]
         self.real_columns = self.column[self.real]
+        self.is_item = np.isin(np.arange(matrices.columns), self.real_columns)
         self.line_start = self.width * np.arange(len(self.rows))
 
 

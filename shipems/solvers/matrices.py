@@ -76,7 +76,7 @@ class Matrices:
             self._tied, unit[tied] = slice(tied.min(), tied.max() + 1), 1.0
         number = np.cumsum(kept) - 1
         self.where = {key: number[columns] for key, columns in where.items()}
-        self.columns, self.integer, self._unit = int(kept.sum()), integer[kept], unit[kept]
+        self.columns, self.integer, self.unit = int(kept.sum()), integer[kept], unit[kept]
         self._into, self._column = number[into], column
         merged, self._entry = np.unique(self._into[column] * m + row, return_inverse=True)
         self.column_of, self.row_of = (part.astype(np.int32) for part in np.divmod(merged, m))
@@ -109,14 +109,14 @@ class Matrices:
             part[...] = values.get(parameter.id, parameter.value)
         flat = self._constant + self._map @ self._vector[:-1]
         cost, offset, entries, rhs = (flat[part] for part in self._slices)
-        low, high = self._bounds / self._unit
+        low, high = self._bounds / self.unit
         if self._product:
             self._factor[self._tied] = values[self._product.factor.id].ravel(order="F")
             cost = np.bincount(self._into, cost * self._factor)
             entries = np.bincount(self._entry, entries * self._factor.take(self._column))
         for key, rows in held.items():
             at = self.where[key][: len(rows)]
-            low[at] = high[at] = np.where(self.integer[at], np.rint(rows), rows / self._unit[at])
+            low[at] = high[at] = np.where(self.integer[at], np.rint(rows), rows / self.unit[at])
         return Numbers(cost, float(offset[0]), entries, rhs, low, high)
 
     def matrix(self, entries: np.ndarray) -> sp.csc_array:
@@ -129,5 +129,5 @@ class Matrices:
 
     def unpack(self, x: np.ndarray) -> dict[int, np.ndarray]:
         """The value of each variable, by its id and in its own unit."""
-        x = x * self._unit
+        x = x * self.unit
         return {key: x.take(columns) for key, columns in self.where.items()}

@@ -21,6 +21,16 @@ class Product:
 
 
 @dataclass(frozen=True)
+class Stores:
+    """What `flows` take up in one step's rows, `level` holds for later ones: `room` per unit."""
+
+    flows: tuple[cp.Variable, ...]
+    level: cp.Variable
+    room: np.ndarray
+    lossless: bool
+
+
+@dataclass(frozen=True)
 class Program:
     """A maximisation, and what a solver may assume of it. Each variable has a row per step."""
 
@@ -34,6 +44,7 @@ class Program:
     slack: cp.Variable  # takes up the room that they leave
     defined: list[cp.Variable]  # each follows from one equation, so it starts in the basis
     product: Product | None
+    stores: Stores | None
 
 
 @dataclass(frozen=True)
@@ -73,6 +84,9 @@ class Job:
     values: Values
     held: Values
     goal: Goal
-    nodes: int
+    nodes: int  # SCIP's limit
+    thrifty: bool = False  # SCIP is only for a wide gap, or a small search
+    shift: int = 1  # rows by which the last solve's point moves to fit this one
+    rest: float = np.inf  # if this is the rest of the last solve: that one's distance to its bound
     stop_at: float = np.inf  # by `time.perf_counter`
     found: Callable[[Answer], None] = lambda _: None  # gets a point early if the search goes on

@@ -26,10 +26,11 @@ _PATIENCE = 5  # solves that must leave the upper rungs unused before they are d
 
 @dataclass(frozen=True)
 class Point:
-    """A feasible point, with the ladder and the LP solution it came from. `cost` is minimised."""
+    """A feasible point, with the LP that it came from. `cost` is minimised."""
 
     x: np.ndarray
     cost: float
+    numbers: Numbers
     ladder: Ladder
     solution: highspy.HighsSolution
 
@@ -54,13 +55,13 @@ class Relaxation:
         self._limited = np.inf
         self._depth, self._idle = -1, 0
 
-    def solve(self, numbers: Numbers) -> Point | None:
-        """The optimum, or None if there is no feasible point."""
-        ladder = Ladder(self.items, numbers)
+    def solve(self, numbers: Numbers, ladder: Ladder | None = None) -> Point | None:
+        """The optimum, or None if there is no feasible point. Give the `ladder` if it is known."""
+        branching, ladder = ladder is not None, ladder or Ladder(self.items, numbers)
         highs = self._highs or self._start(numbers)
         while True:
             self._update(highs, numbers, ladder)
-            if not self._run(highs):
+            if not self._run(highs, branching):
                 return None
             solution = highs.getSolution()
             solved = np.fromiter(solution.col_value, float, len(self._cost))
@@ -75,7 +76,7 @@ class Relaxation:
         used = ladder.fill(x, freed[1:])
         if self.sliding:
             self._trim(highs, used + 2)
-        return Point(x, numbers.cost_of(x), ladder, solution)
+        return Point(x, numbers.cost_of(x), numbers, ladder, solution)
 
     def _start(self, numbers: Numbers) -> Any:
         highs: Any = highspy.Highs()  # its type stubs lack methods that it has
@@ -148,7 +149,7 @@ class Relaxation:
             highs.changeCoeff(self.matrices.row_of[entry], int(column), numbers.entries[entry])
         self._cost, self._low, self._high, self._rhs, self._held = cost, low, high, rhs, held
 
-    def _run(self, highs: Any) -> bool:
+    def _run(self, highs: Any, branching: bool) -> bool:
         began = time.perf_counter()
         if self.stop_at != self._limited:  # HiGHS counts the time of all its runs
             highs.setOptionValue("time_limit", highs.getRunTime() + max(self.stop_at - began, 0))
@@ -156,7 +157,7 @@ class Relaxation:
         highs.run()
         if (status := highs.getModelStatus()) == _STATUS.kTimeLimit:
             raise TimeoutError
-        if status != _STATUS.kOptimal:
+        if status != _STATUS.kOptimal and not (branching and status == _STATUS.kInfeasible):
             highs.clearSolver()  # a stale basis can mislead: believe a failure only from afresh
             highs.run()
             status = highs.getModelStatus()
