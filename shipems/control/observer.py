@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from shipems.errors import CaseError
@@ -10,6 +12,8 @@ from shipems.model.past import Past
 from shipems.model.window import Window
 from shipems.ship.plant import Conditions, Plant
 from shipems.ship.signals import Forecast, Plan, State, checked
+
+_NO_PAST = Past()
 
 
 class Observer:
@@ -22,7 +26,8 @@ class Observer:
         self._available = self._expected = np.ones((1, len(plant.devices)))
         self._floor_mw = plant.floor_mw(plant.initial)
         self._sets = plant.initial  # as the last commands should have left them
-        self._limits: dict[bytes, tuple] = {}  # the latest, since most steps bring no event
+        self._key: tuple = ()
+        self._steady: dict[Any, Any] = {}
 
     def task(self, state: State, forecast: Forecast, extension: Window | None = None) -> Task:
         """A forecast that is too short holds its last row."""
@@ -33,29 +38,39 @@ class Observer:
         ends = forecast.ends_mission and count <= self.horizon
         live = count if ends else self.horizon
 
-        def table(
-            name: str, given: np.ndarray | None, usual: np.ndarray, high: float
-        ) -> np.ndarray:
-            if given is None:
-                rows = usual + np.zeros((count, 1))
-            else:
-                rows = checked(
-                    f"forecast.{name}", np.atleast_2d(given), (count, len(usual)), 0, high
-                )
+        def table(name: str, given: Any, usual: np.ndarray, high: float = 1e12) -> np.ndarray:
+            rows = np.tile(usual, (count, 1)) if given is None else np.atleast_2d(given)
+            rows = checked(f"forecast.{name}", rows, (count, len(usual)), 0, high)
             if count != live:
                 rows = rows[np.minimum(np.arange(live), count - 1)]
             if self.padded and live < self.horizon:
                 rows = np.concatenate([rows, np.zeros((self.horizon - live, len(usual)))])
             return rows
 
-        demand = table("demand_mw", demand, plant.loads.weight, 1e12)
-        weight = table("weight", forecast.weight, plant.loads.weight, 1e12)
-        self._available = table("available", forecast.available, np.ones(len(plant.devices)), 1)
-        given = self._available, self._expected[0], plant.floor_mw(state, self._floor_mw)
-        if (key := b"".join(part.tobytes() for part in given)) not in self._limits:
-            self._limits = {key: plant.limits(*given)}
-        past = self._past(state, extension) if extension and self.plan else Past()
-        return Task(state, Conditions(demand, weight, *self._limits[key]), live, ends, past=past)
+        # Most steps bring no event, and then the limits and the weights stay as they were.
+        floor_mw = plant.floor_mw(state, self._floor_mw)
+        given = (
+            forecast.available,
+            forecast.weight,
+            self._expected[0],
+            np.fmin(floor_mw, plant.generators.min_mw),
+        )
+        key = (
+            count,
+            ends,
+            *(
+                part if part is None else (np.shape(part), np.asarray(part).tobytes())
+                for part in given
+            ),
+        )
+        if key != self._key:
+            weight = table("weight", forecast.weight, plant.loads.weight)
+            self._available = table("available", forecast.available, np.ones(len(plant.devices)), 1)
+            self._ahead = weight, *plant.limits(self._available, self._expected[0], floor_mw)
+            self._key, self._steady = key, {}
+        ahead = Conditions(table("demand_mw", demand, plant.loads.weight), *self._ahead)
+        past = self._past(state, extension) if extension and self.plan else _NO_PAST
+        return Task(state, ahead, live, ends, past=past, steady=self._steady)
 
     def applied(self, task: Task, plan: Plan) -> None:
         self.plan, self._task, self._expected = plan, task, self._available
@@ -82,8 +97,7 @@ class Observer:
 
     def _measured(self, state: State) -> State:
         plant = self.plant
-        units, loads, lines = (len(plant.storage),), (len(plant.loads),), (len(plant.lines),)
-        shares, flows = state.operability, state.flow_mw
+        units = (len(plant.storage),)
         return State(
             state.time_s,
             checked("state.soc", state.soc, units, 0.0, 1.0),
@@ -91,8 +105,8 @@ class Observer:
             checked(
                 "state.generator_mw", state.generator_mw, (len(plant.generators),), unknown=True
             ),
-            shares if shares is None else checked("state.operability", shares, loads, 0.0, 1.0),
-            flows if flows is None else checked("state.flow_mw", flows, lines),
+            state.operability,
+            state.flow_mw,
             *self._switches(state),
         )
 
@@ -119,10 +133,10 @@ class Observer:
         assert task
         row = {"demand_mw": task.ahead.demand_mw[0]}
         for name in ("operability", "generator_mw", "storage_mw", "soc", "flow_mw"):
-            measured, commanded = getattr(state, name), getattr(plan, name)[0]
-            row[name] = (
-                commanded if measured is None else np.where(np.isnan(measured), commanded, measured)
-            )
+            measured, row[name] = getattr(state, name), getattr(plan, name)[0]
+            if measured is not None:
+                measured = checked(f"state.{name}", measured, row[name].shape, unknown=True)
+                row[name] = np.where(np.isnan(measured), row[name], measured)
         row["served_mw"] = row["operability"] * row["demand_mw"]
         running = (
             task.ahead.generators.high[:1] > 0 if plan.running is None else state.running[None]

@@ -75,7 +75,7 @@ class Planner:
         self._twins = {kind: rows for kind, rows in twins.items() if len(set(rows)) < len(rows)}
         self._groups = {k: np.unique(v, return_inverse=True)[1] for k, v in self._twins.items()}
         self._compiled: dict[frozenset[str], tuple[Window, WarmSolver | None]] = {}
-        self._worth = first.worth
+        self._worth, self._alike = first.worth, 1e-9 * min(plant.unit_mw, 1)
         self.window, self.solver = self._compile(form := self._form(first) - {"guided"})
         if reusable and "storage" in self._twins:  # f3 will soon have levelled the stores
             self._compile(form := form | {"storage"})
@@ -105,10 +105,9 @@ class Planner:
             inputs = _continued(self.solved, done, inputs, self.plant)
             held = {k: v[:done] for k, v in self.solved.values.items() if k.startswith(DECISIONS)}
         thrifty = self._reusable and not self.plant.settings.node_limit
-        aim, rest = goal(self.plant, task.ahead), self._is_rest(task)
+        aim, rest = goal(self.plant, task), self._is_rest(task)
         # A plan that reaches the mission's end is followed to the end, so it is worth a search.
         thrifty &= rest or not task.ends_mission
-        job = Job({}, {}, aim, self._nodes, thrifty, shift=not done, stop_at=stop_at)
         fresh = self._reusable or task is not self._first
         spent, last = 0.0, self.solved
 
@@ -124,10 +123,11 @@ class Planner:
                 values = {name: answer.values[each.id] for name, each in named.items()}
                 if "one way" not in form and burns(window.frame.plant, values):
                     return True
-                met = answer.bound - answer.objective <= job.goal.allowed(answer.objective)
-                gap = job.goal.gap_of(answer.objective, answer.bound)
+                met = answer.bound - answer.objective <= aim.allowed(answer.objective)
+                gap = aim.gap_of(answer.objective, answer.bound)
                 status = "optimal" if met else answer.stopped_by
-                plan = self._plan(window, form, inputs, values)[done : done + task.live]
+                plan = self._plan(window, form, inputs, values)
+                plan = plan if task.live == self.steps else plan[done : done + task.live]
                 distance = answer.bound - answer.objective
                 self.solved = Solved(task, form, inputs, values, plan, distance)
                 return plan, Solve(np.nan, status, gap, answer.solver, answer.bound, spent)
@@ -137,13 +137,13 @@ class Planner:
                     found(planned)
 
             kept = {named[name].id: rows for name, rows in held.items()}
-            this = replace(job, values=window.values(inputs), held=kept, found=early)
-            if rest and last and last.form == form:
-                this = replace(this, rest=last.distance)
+            distance = last.distance if rest and last and last.form == form else np.inf
+            effort = self._nodes, thrifty, not done, distance, stop_at, early
+            this = Job(window.values(inputs), kept, aim, *effort)
             answer, seconds = (
                 solver.solve(this) if solver else solve_cold(window.frame.program(), this)
             )
-            spent += seconds
+            spent, window.fed = spent + seconds, inputs
             return read(answer) if answer else False
 
         if (planned := attempt(form)) is True:  # only then are the binaries paid for
@@ -190,26 +190,23 @@ class Planner:
     def _form(self, task: Task) -> frozenset[str]:
         """The smallest problem for a task. It names each kind whose twins are in one state."""
 
-        def agree(kind: str, twins: np.ndarray) -> bool:
-            limits = getattr(task.ahead, kind)
-            rows = np.vstack(
-                [
-                    limits.high,
-                    limits.low,
-                    limits.down[0],
-                    *(
-                        np.fmax(getattr(task.state, name), -1e30)
-                        for name in KINDS[kind]
-                        if kind != "lines"
-                    ),
-                ]
-            )
-            return np.abs(rows - rows.take(twins, axis=1)).max() <= 1e-9 * min(
-                self.plant.unit_mw, 1
-            )
+        def agree(kind: str, twins: list[int]) -> bool:
+            rows = [getattr(task.state, name).tolist() for name in KINDS[kind] if kind != "lines"]
+            pairs = [(row[unit], row[twin]) for row in rows for unit, twin in enumerate(twins)]
+            return all(abs(a - b) <= self._alike or (a != a and b != b) for a, b in pairs)
 
-        merges = [kind for kind, twins in self._twins.items() if agree(kind, twins)]
+        alike = task.once(self._alike_in_limits, self.plant)
+        merges = [kind for kind in alike if agree(kind, self._twins[kind].tolist())]
         return frozenset(merges + ["guided"] * bool(task.worth))
+
+    def _alike_in_limits(self, _: Plant, task: Task) -> list[str]:
+        rows = {
+            kind: np.vstack([*vars(getattr(task.ahead, kind)).values()]) for kind in self._twins
+        }
+        spread = {
+            kind: np.abs(rows[kind] - rows[kind][:, twins]) for kind, twins in self._twins.items()
+        }
+        return [kind for kind in spread if spread[kind].max() <= self._alike]
 
     def _compile(self, form: frozenset[str]) -> tuple[Window, WarmSolver | None]:
         if form not in self._compiled:

@@ -11,8 +11,9 @@ import numpy as np
 from shipems.errors import CaseError
 from shipems.model import beyond, machinery, paper, tail
 from shipems.model.frame import Frame, Inputs
+from shipems.model.inputs import Task
 from shipems.model.window import Extension, Window
-from shipems.ship.plant import Conditions, Plant
+from shipems.ship.plant import Plant
 from shipems.solvers.program import Goal
 
 MAX_VARIABLES = 3_000_000
@@ -71,16 +72,14 @@ def refuse_large(plant: Plant, steps: int) -> None:
             )
 
 
-def goal(plant: Plant, ahead: Conditions) -> Goal:
+def goal(plant: Plant, task: Task) -> Goal:
     """How near the optimum a plan must be proven.
 
     A share of the objective would hide whole loads where the objective is large for another
     reason: a constant, a vast store, or weights that lie far apart. It would also hide the fuel.
     """
-    gap, rated_mw, sets = plant.settings.gap, plant.loads.rated_mw, plant.generators
-    most = ahead.weight.sum(axis=0) @ rated_mw or np.inf
-    capped = np.minimum(ahead.weight, WEIGHT_SPAN * plant.least_weight).sum(axis=0) @ rated_mw
-    size = capped or np.inf
+    gap, sets, ahead = plant.settings.gap, plant.generators, task.ahead
+    most, size = task.once(_largest_f1, plant)
     if sets.fuel and plant.settings.fuel_price:
         made = np.minimum(ahead.demand_mw.sum(axis=1), ahead.generators.high.sum(axis=1)).sum()
         fuel = (
@@ -88,6 +87,12 @@ def goal(plant: Plant, ahead: Conditions) -> Goal:
         )
         size = min(size, FUEL_SPAN * fuel or np.inf)
     return Goal(gap, most, gap * size if gap else 0.0, 1e-7 * plant.least_weight * plant.unit_mw)
+
+
+def _largest_f1(plant: Plant, task: Task) -> list[float]:
+    """With the weights as they are, and with the heavy ones cut down."""
+    weights = task.ahead.weight, np.minimum(task.ahead.weight, WEIGHT_SPAN * plant.least_weight)
+    return [float(each.sum(axis=0) @ plant.loads.rated_mw) or np.inf for each in weights]
 
 
 def burns(plant: Plant, values: Mapping[str, np.ndarray]) -> bool:
@@ -114,7 +119,8 @@ def decided(plant: Plant, values: Mapping[str, np.ndarray]) -> dict[str, np.ndar
     """The tables of a plan, from the values of the model's variables."""
     level, none = values["level"], values["level"][:, :0]
     return {
-        "operability": np.where(plant.loads.stepped, np.rint(level), level) / plant.loads.levels,
+        "operability": np.rint(level, level.copy("K"), where=plant.loads.stepped)
+        / plant.loads.levels,
         "generator_mw": values["generator_mw"],
         "storage_mw": values.get("discharge_mw", none) - values.get("charge_mw", none),
         "soc": values.get("soc_percent", none) / 100,

@@ -40,6 +40,7 @@ class Frame:
         self.constraints: list[cp.Constraint] = []
         self.variables: dict[str, cp.Variable] = {}
         self.sources: dict[cp.Parameter, Source] = {}
+        self.names: dict[cp.Parameter, str] = {}  # of the input, where it is just one
         self._units: dict[int, np.ndarray | float] = {}
         self._bounds: dict[int, list[cp.Parameter | None]] = {}
         self._defined: list[cp.Variable] = []
@@ -49,10 +50,11 @@ class Frame:
         """An input. One that is named for a kind of device has a column for each of them."""
         plant = self.plant
         kinds = {"generator": plant.generators, "storage": plant.storage, "line": plant.lines}
-        if (kind := kinds.get(name.split("_")[0])) is None:
-            return self.derived(lambda inputs: inputs[name])
-        at = kind.rows[columns]
-        return self.derived(lambda inputs: inputs[name].take(at, axis=-1))
+        at = kinds[name.split("_")[0]].rows[columns] if name.split("_")[0] in kinds else None
+        given = self.derived(lambda i: i[name] if at is None else i[name].take(at, axis=-1))
+        if self.reusable:
+            self.names[given] = name
+        return given
 
     def derived(self, source: Source, **attributes: Any) -> Any:
         """Data that is worked out from the inputs of each window."""

@@ -42,6 +42,7 @@ class Window:
         self.labels: dict[str, list[str]] = {}  # the result's columns for each variable
         self.costs: list[tuple[str, cp.Expression]] = []
         self.memory = 0  # the most steps that `past` was asked for
+        self.fed: Inputs = {}
         self._nested = False  # is any parameter worked out from the values of others?
         if extend and extend(self) is not None:
             raise CaseError("extend must return nothing: call window.require or window.add_cost.")
@@ -127,12 +128,14 @@ class Window:
         return self._data(values, nonneg=bool(nonneg))
 
     def values(self, inputs: Inputs) -> dict[int, np.ndarray]:
-        """The value of each parameter, by its id."""
-        values = {}
+        """The value of each parameter, by its id, unless its input is the very same as before."""
+        values, names, last = {}, self._frame.names, self.fed
+        self.fed = {}  # until the solver is known to have them
         for parameter, source in self._frame.sources.items():
-            values[parameter.id] = source(inputs)
-            if self._nested:
-                parameter.save_value(values[parameter.id])
+            if not (name := names.get(parameter)) or inputs[name] is not last.get(name):
+                values[parameter.id] = source(inputs)
+                if self._nested:
+                    parameter.save_value(values[parameter.id])
         return values
 
     def _before(self, caller: str, name: str) -> np.ndarray:

@@ -31,6 +31,7 @@ class Ship:
         self._physics, self._truth = Physics(plant), plant.mission()
         self._surprises = set(plant.steps_at(case.events.time_s[~case.events.foreseen].to_numpy()))
         self._known = plant.timeline(known_at=0)
+        self._reweighs = case.events.weight.notna().any()
         self.state: State = plant.initial
         self.step = 0
         steps = len(self._demand)
@@ -57,7 +58,7 @@ class Ship:
             demand = checked(name, demand, (steps, self._demand.shape[1]), 0.0)
             demand[0] = self._demand[now]
         available, weight = (rows[now : now + steps] for rows in self._known)
-        return Forecast(demand, available, steps == left, weight)
+        return Forecast(demand, available, steps == left, weight if self._reweighs else None)
 
     def apply(self, setpoints: SetPoints) -> None:
         """Take one step. What cannot be done as commanded is cut back; see `Physics`."""

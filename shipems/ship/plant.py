@@ -124,8 +124,10 @@ class Plant:
 
     def floor_mw(self, state: State, last_floor_mw: np.ndarray | float = np.nan) -> np.ndarray:
         """Where each generator's minimum climbs from. A set that has to start has no such place."""
-        off = self.generators.stoppable & ~state.running
-        return np.where(off, np.nan, np.fmin(last_floor_mw, state.generator_mw))
+        floor_mw = np.fmin(last_floor_mw, state.generator_mw)
+        if self.generators.may_stop:
+            floor_mw[self.generators.stoppable & ~state.running] = np.nan
+        return floor_mw
 
     def mission(self, known_at: float = np.inf) -> Conditions:
         """Every step, with the true demand and the events known at step `known_at`."""

@@ -8,6 +8,7 @@ bounds: they leave the matrix, and the basis stays valid from one solve to the n
 
 from __future__ import annotations
 
+import copy
 from itertools import product
 
 import numpy as np
@@ -54,16 +55,24 @@ class Ladder:
 
     def __init__(self, items: Items, numbers: Numbers) -> None:
         self.items = items
-        self.high = numbers.high[items.column]
-        self.span = self.high - numbers.low[items.column]
-        self.unit = np.abs(numbers.entries[items.entry]) * items.real
-        self.size = self.unit * self.span
-        self.cost = numbers.cost[items.column] * items.real
-        self.price = self.cost / -np.maximum(self.unit, TINY)
-        self.price[self.size <= TINY] = np.inf
-        self._slack_cost = numbers.cost[items.slack]
-        self.taken = np.einsum("ij,ij->i", self.unit, self.high)
+        self.unit = np.abs(numbers.entries.take(items.entry)) * items.real
+        self.cost = numbers.cost.take(items.column)
+        self._slack_cost = numbers.cost.take(items.slack)
+        self._measure(numbers)
+        self.price = np.where(self.size > TINY, self.cost / -np.maximum(self.unit, TINY), np.inf)
         self._rung = self.price.argsort(axis=1).T + items.line_start
+
+    def _measure(self, numbers: Numbers) -> None:
+        self.high = numbers.high.take(self.items.column)
+        self.span = self.high - numbers.low.take(self.items.column)
+        self.size = self.unit * self.span
+        self.taken = np.einsum("ij,ij->i", self.unit, self.high)
+
+    def narrowed(self, numbers: Numbers) -> Ladder:
+        """With narrower bounds each item keeps its rung, so that the LP's basis stays of use."""
+        ladder = copy.copy(self)
+        ladder._measure(numbers)
+        return ladder
 
     def rungs(self, depth: int) -> tuple[np.ndarray, np.ndarray]:
         """Price and size, by rung and row: first a pool, then the `depth` cheapest items.
@@ -74,8 +83,8 @@ class Ladder:
         rungs = self._rung[np.arange(-1, depth) % min(depth + 1, self.items.width)]
         price, size = self.price.take(rungs), self.size.take(rungs)
         size[0] = self.size.sum(axis=1) - size[1:].sum(axis=0)
-        empty = (size <= TINY) | (price == np.inf)
-        price[empty] = size[empty] = 0.0
+        empty = price == np.inf
+        size[empty | (size <= TINY)] = price[empty] = 0.0
         return price, size
 
     def depth_for(self, room: np.ndarray) -> int:

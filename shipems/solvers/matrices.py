@@ -8,7 +8,7 @@ This is the only module that reads that map; a test holds it to `get_problem_dat
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -33,91 +33,150 @@ class Numbers:
         return float(np.einsum("i,i", self.cost, x)) + self.offset  # `@` would wake BLAS threads
 
 
+class _Compiled:
+    """What cvxpy makes of a problem: maps from its `vector` of parameters, which ends in a 1."""
+
+    @np.errstate(invalid="ignore")  # cvxpy multiplies infinite bounds by 0, and copes with it
+    def __init__(self, given: cp.Problem) -> None:
+        problem = cp.Problem(given.objective, given.constraints)  # its large cache goes with it
+        try:
+            data = problem.get_problem_data(cp.HIGHS, canon_backend=cp.COO_CANON_BACKEND)[0]
+        except ValueError:  # that fast backend fails on a product whose terms are all 0
+            data = problem.get_problem_data(cp.HIGHS, canon_backend="SCIPY")[0]
+        compiled, (m, n) = data[cp.settings.PARAM_PROB], data["A"].shape
+        self.equalities, self.where = data["dims"].zero, scaling.columns_of(compiled)
+        self.vector = np.ones(compiled.total_param_size + 1)
+        self.parameters = [
+            (each, _view(self.vector, compiled.param_id_to_col[each.id], each))
+            for each in compiled.parameters
+        ]
+        starts = compiled.param_id_to_col
+        self.parts = {p.id: slice(starts[p.id], starts[p.id] + p.size) for p in compiled.parameters}
+        self.integer = np.zeros(n, dtype=bool)
+        self.integer[data["int_vars_idx"] + data["bool_vars_idx"]] = True
+        self.bounds = np.array([[-np.inf], [np.inf]]).repeat(n, axis=1)
+        for side, key in zip(self.bounds, ["lower_bounds", "upper_bounds"], strict=True):
+            side[:] = side if data[key] is None else data[key]
+        self.bounds[:, data["bool_vars_idx"]] = self.bounds[:, data["bool_vars_idx"]].clip(0, 1)
+
+        # Row j·m + i of cvxpy's tensor gives -A[i, j]; its last m rows give the right-hand side.
+        tensor, costs = sp.coo_array(compiled.A), sp.csr_array(compiled.q)
+        del data, compiled, problem
+        tensor.eliminate_zeros()
+        cells, cell = np.unique(np.append(tensor.row, n * m + np.arange(m)), return_inverse=True)
+        tensor = sp.csr_array((tensor.data, (cell[:-m], tensor.col)), (len(cells), tensor.shape[1]))
+        self.column, self.row = (part.astype(np.int32) for part in np.divmod(cells[:-m], m))
+        self.cost, self.offset, self.entries, self.rhs = (
+            costs[:n],
+            costs[n:],
+            -tensor[:-m],
+            tensor[-m:],
+        )
+
+
+def _view(vector: np.ndarray, start: int, parameter: cp.Parameter) -> np.ndarray:
+    return vector[start : start + parameter.size].reshape(parameter.shape, order="F")
+
+
+class _Sums:
+    """Scaled terms that add up `into` fewer places. A term with a `factor` index takes that too."""
+
+    def __init__(
+        self, raw: _Compiled, terms: Any, scale: np.ndarray, into: np.ndarray, factor: np.ndarray
+    ) -> None:
+        self._terms, self._into, self._factor = sp.diags_array(scale) @ terms, into, factor
+        used = np.zeros(len(raw.vector), dtype=bool)
+        used[terms.indices] = True
+        self._watched = {key for key, part in raw.parts.items() if used[part].any()}
+        self._fixed: np.ndarray = np.zeros(0)
+
+    def __call__(self, vector: np.ndarray, factors: np.ndarray, changed: Any) -> np.ndarray:
+        if not self._watched.isdisjoint(changed) or not self._fixed.size:
+            terms = self._terms @ vector
+            moving = (self._factor >= 0) & (terms != 0)
+            self._fixed = np.bincount(self._into, terms * ~moving)
+            self._moving = terms[moving], self._into[moving], self._factor[moving]
+        terms, into, factor = self._moving
+        if not terms.size:
+            return self._fixed
+        total = self._fixed.copy()
+        total[into] += terms * factors.take(factor)
+        return total
+
+
 class Matrices:
     """The part that never changes: the pattern of A, the integers, and the map to `Numbers`."""
 
-    @np.errstate(invalid="ignore")  # cvxpy multiplies infinite bounds by 0, and copes with it
     def __init__(self, program: Program) -> None:
-        try:
-            data = program.problem.get_problem_data(cp.HIGHS, canon_backend=cp.COO_CANON_BACKEND)[0]
-        except ValueError:  # that fast backend fails on a product whose terms are all 0
-            data = program.problem.get_problem_data(cp.HIGHS, canon_backend="SCIPY")[0]
-        compiled, self._product = data[cp.settings.PARAM_PROB], program.product
-        m, n = data["A"].shape
-        self.rows, self.equalities = m, data["dims"].zero
-        self._vector = np.ones(compiled.total_param_size + 1)
-        self._parameters = []
-        for parameter in compiled.parameters:
-            part = self._vector[compiled.param_id_to_col[parameter.id] :][: parameter.size]
-            self._parameters.append((parameter, part.reshape(parameter.shape, order="F")))
-            self._parameters[-1][1][...] = np.where(parameter.value == 0, 1, parameter.value)
-
-        # Row j·m + i of cvxpy's tensor gives -A[i, j]; its last m rows give the right-hand side.
-        tensor = sp.coo_array(compiled.A)
-        tensor.eliminate_zeros()
-        cells = np.union1d(tensor.row.astype(np.int64), n * m + np.arange(m))
-        signed = np.where(tensor.row < n * m, -tensor.data, tensor.data)
-        at = np.searchsorted(cells, tensor.row), tensor.col
-        of_cells = sp.csr_array((signed, at), shape=(len(cells), tensor.shape[1]))
-        column, row = np.divmod(cells[:-m], m)
-
-        where = scaling.columns_of(compiled)
-        integer = np.isin(np.arange(n), data["int_vars_idx"] + data["bool_vars_idx"])
-        typical = sp.coo_array(((abs(of_cells) @ abs(self._vector))[:-m], (row, column)), (m, n))
-        row_unit, unit = scaling.units(program, where, typical, integer)
+        raw = _Compiled(program.problem)
+        self._vector, where = raw.vector, raw.where
+        self.rows, n = shape = raw.rhs.shape[0], len(raw.integer)
+        self.equalities = raw.equalities
+        for parameter, part in raw.parameters:
+            part[...] = np.where(parameter.value == 0, 1, np.abs(parameter.value))
+        typical = sp.coo_array((abs(raw.entries) @ self._vector, (raw.row, raw.column)), shape)
+        row_unit, unit = scaling.units(program, where, typical, raw.integer)
         self.objective_unit = float(scaling.power_of_two(program.objective_unit))
 
         # The columns of a product are added to those of its variable, and then dropped.
-        kept, into = np.ones(n, dtype=bool), np.arange(n)
-        self._factor, self._tied = np.ones(n), slice(0)
+        into, factor = np.arange(n), np.full(n, -1, dtype=np.int32)
         if program.product:
             tied = where.pop(program.product.result.id)
-            kept[tied], into[tied] = False, where[program.product.variable.id]
-            self._tied, unit[tied] = slice(tied.min(), tied.max() + 1), 1.0
+            into[tied], factor[tied] = where[program.product.variable.id], tied - tied.min()
+            unit[tied] = 1.0
+        kept = factor < 0
         number = np.cumsum(kept) - 1
         self.where = {key: number[columns] for key, columns in where.items()}
-        self.columns, self.integer, self.unit = int(kept.sum()), integer[kept], unit[kept]
-        self._into, self._column = number[into], column
-        merged, self._entry = np.unique(self._into[column] * m + row, return_inverse=True)
-        self.column_of, self.row_of = (part.astype(np.int32) for part in np.divmod(merged, m))
+        self.columns, self.integer, self.unit = int(kept.sum()), raw.integer[kept], unit[kept]
+        cells, entry = np.unique(
+            number[into][raw.column] * self.rows + raw.row, return_inverse=True
+        )
+        self.column_of, self.row_of = (
+            part.astype(np.int32) for part in np.divmod(cells, self.rows)
+        )
         self.starts = np.searchsorted(self.column_of, np.arange(self.columns + 1)).astype(np.int32)
-        self.signs = np.sign(np.bincount(self._entry, of_cells.sum(axis=1)[:-m]))
-        moves = (abs(of_cells) @ np.append(abs(self._vector[:-1]), 0))[:-m] + ~kept[column]
-        self.varies = np.bincount(self._entry, moves) > 0
+        self.signs = np.sign(np.bincount(entry, raw.entries.sum(axis=1)))
+        moves = abs(raw.entries) @ np.append(self._vector[:-1], 0) + ~kept[raw.column]
+        self.varies = np.bincount(entry, moves) > 0
 
-        scales = [np.append(unit, 1) / self.objective_unit, unit[column] / row_unit[row]]
-        scaled = sp.diags_array(np.concatenate([*scales, 1 / row_unit]))
-        whole = (scaled @ sp.vstack([sp.csr_array(compiled.q), of_cells])).tocsc()
-        self._map, self._constant = whole[:, :-1].tocoo(), whole[:, [-1]].toarray().ravel()
-        self._slices = [slice(*ends) for ends in pairwise(np.cumsum([0, n, 1, len(row), m]))]
+        self._cost = _Sums(raw, raw.cost, unit / self.objective_unit, number[into], factor)
+        self._entries = _Sums(
+            raw, raw.entries, unit[raw.column] / row_unit[raw.row], entry, factor[raw.column]
+        )
+        scales = sp.diags_array(np.append(1 / row_unit, 1 / self.objective_unit))
+        self._sides = (scales @ sp.vstack([raw.rhs, raw.offset])).tocsr()
+        self._bounds, self._per_unit = np.ascontiguousarray(raw.bounds[:, kept]), 1 / self.unit
 
-        self._bounds = np.array([[-np.inf], [np.inf]]).repeat(self.columns, axis=1)
-        for side, fixed in enumerate([data["lower_bounds"], data["upper_bounds"]]):
-            if fixed is not None:
-                self._bounds[side] = fixed[kept]
-        boolean = number[data["bool_vars_idx"]]
-        self._bounds[:, boolean] = self._bounds[:, boolean].clip(0, 1)
-        for key in program.bounds.keys() & self.where.keys():
-            for side, parameter in zip(self._bounds, program.bounds[key], strict=True):
+        self._factors = np.zeros(n - self.columns or 1)
+        if program.product:
+            raw.parameters.append(
+                (program.product.factor, _view(self._factors, 0, program.product.factor))
+            )
+        steps, self._blocks = program.items.shape[0], []
+        self.step = np.full(self.columns, steps - 1)  # of each column; the last, if it has none
+        for key, at in self.where.items():
+            self._blocks.append((key, slice(at.min(), at.max() + 1), at.shape))
+            if at.ndim and steps - 1 <= len(at) <= steps:
+                self.step[at.T] = np.arange(steps - len(at), steps)
+            for side, parameter in zip(self._bounds, program.bounds.get(key, []), strict=False):
                 if parameter is not None:
-                    part = side[self.where[key].min() :][: parameter.size]
-                    self._parameters.append((parameter, part.reshape(parameter.shape, order="F")))
+                    raw.parameters.append((parameter, _view(side, at.min(), parameter)))
+        self._parts = {parameter.id: part for parameter, part in raw.parameters}
+        self.numbers({parameter.id: parameter.value for parameter, _ in raw.parameters}, {})
 
     def numbers(self, values: Values, held: Values) -> Numbers:
-        """A parameter that is not in `values` gives the value it holds."""
-        for parameter, part in self._parameters:
-            part[...] = values.get(parameter.id, parameter.value)
-        flat = self._constant + self._map @ self._vector[:-1]
-        cost, offset, entries, rhs = (flat[part] for part in self._slices)
-        low, high = self._bounds / self.unit
-        if self._product:
-            self._factor[self._tied] = values[self._product.factor.id].ravel(order="F")
-            cost = np.bincount(self._into, cost * self._factor)
-            entries = np.bincount(self._entry, entries * self._factor.take(self._column))
+        """A parameter that is not in `values` keeps the value that it had."""
+        for key, value in values.items():
+            if key in self._parts:
+                self._parts[key][...] = value
+        cost, entries = (
+            sums(self._vector, self._factors, values.keys()) for sums in (self._cost, self._entries)
+        )
+        sides, (low, high) = self._sides @ self._vector, self._bounds * self._per_unit
         for key, rows in held.items():
             at = self.where[key][: len(rows)]
             low[at] = high[at] = np.where(self.integer[at], np.rint(rows), rows / self.unit[at])
-        return Numbers(cost, float(offset[0]), entries, rhs, low, high)
+        return Numbers(cost, float(sides[-1]), entries, sides[:-1], low, high)
 
     def matrix(self, entries: np.ndarray) -> sp.csc_array:
         return sp.csc_array((entries, self.row_of, self.starts), shape=(self.rows, self.columns))
@@ -130,4 +189,4 @@ class Matrices:
     def unpack(self, x: np.ndarray) -> dict[int, np.ndarray]:
         """The value of each variable, by its id and in its own unit."""
         x = x * self.unit
-        return {key: x.take(columns) for key, columns in self.where.items()}
+        return {key: x[part].reshape(shape, order="F") for key, part, shape in self._blocks}

@@ -8,8 +8,10 @@ from typing import Any
 
 import highspy
 import numpy as np
+import scipy.sparse as sp
 
 from shipems.errors import SolverError
+from shipems.solvers import blocks
 from shipems.solvers.ladder import TINY, Items, Ladder
 from shipems.solvers.matrices import Matrices, Numbers
 
@@ -38,7 +40,7 @@ class Point:
 class Relaxation:
     """HiGHS holds the columns that are no items, and after them the rungs in use, rung by rung.
 
-    With `sliding`, the ladders deepen and shorten as the solves need; without, they are whole.
+    The ladders deepen as the solves need, and with `sliding` they also shorten again.
     The columns `basic` go into the first basis.
     """
 
@@ -58,7 +60,7 @@ class Relaxation:
     def solve(self, numbers: Numbers, ladder: Ladder | None = None) -> Point | None:
         """The optimum, or None if there is no feasible point. Give the `ladder` if it is known."""
         branching, ladder = ladder is not None, ladder or Ladder(self.items, numbers)
-        highs = self._highs or self._start(numbers)
+        highs = self._highs or self._start(numbers, ladder)
         while True:
             self._update(highs, numbers, ladder)
             if not self._run(highs, branching):
@@ -70,19 +72,19 @@ class Relaxation:
                 break
             self._deepen(highs, max(ladder.depth_for(freed.sum(axis=0)), self._depth) + 2)
         x = numbers.high.copy()
-        unwanted = self.items.column[(ladder.price == np.inf) & (ladder.cost > 0)]  # and roomless
-        x[unwanted] = numbers.low[unwanted]
+        if ladder.cost.max(initial=0) > 0:  # an item that takes no room may still be unwanted
+            unwanted = self.items.column[
+                (ladder.price == np.inf) & (ladder.cost > 0) & self.items.real
+            ]
+            x[unwanted] = numbers.low[unwanted]
         x[self._plain] = solved[: len(self._plain)]
         used = ladder.fill(x, freed[1:])
         if self.sliding:
             self._trim(highs, used + 2)
         return Point(x, numbers.cost_of(x), numbers, ladder, solution)
 
-    def _start(self, numbers: Numbers) -> Any:
-        highs: Any = highspy.Highs()  # its type stubs lack methods that it has
-        self._highs = highs
-        for option, value in _OPTIONS.items():
-            highs.setOptionValue(option, value)
+    def _start(self, numbers: Numbers, ladder: Ladder) -> Any:
+        self._highs = highs = self._new_highs()
         matrices, count = self.matrices, len(self._plain)
         self._rhs, self._held = numbers.rhs, numbers.entries[self._varying]
         self._cost, self._low, self._high = np.zeros((3, count))
@@ -91,20 +93,40 @@ class Relaxation:
         starts = np.searchsorted(self._entries, matrices.starts[self._plain]).astype(np.int32)
         rows, entries = matrices.row_of[self._entries], numbers.entries[self._entries]
         highs.addCols(count, self._cost, self._low, self._high, len(rows), starts, rows, entries)
-        self._deepen(highs, 0 if self.sliding else self.items.width)
-        if not self.sliding:
-            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-
-        status = highspy.HighsBasisStatus
-        columns = np.full(len(self._cost), status.kLower, dtype=object)
-        columns[self._basic] = status.kBasic
-        basis = highspy.HighsBasis()
-        basis.alien = True  # HiGHS completes it
-        basis.col_status = columns.tolist()
-        inequalities = matrices.rows - matrices.equalities
-        basis.row_status = [status.kLower] * matrices.equalities + [status.kBasic] * inequalities
-        highs.setBasis(basis)
+        self._deepen(highs, 0)
+        basic = (
+            np.zeros(count + self.items.width * len(self.items.rows) + len(self.items.rows), bool),
+            np.arange(matrices.rows) >= matrices.equalities,
+        )
+        basic[0][self._basic] = True
+        if not self.sliding and self.matrices.step.max() >= blocks.KEPT + blocks.AHEAD:
+            self._deepen(highs, self._by_blocks(numbers, ladder, basic) + 3)
+        elif not self.sliding:
+            self._deepen(highs, self.items.width)
+        blocks.set_basis(highs, basic[0][: len(self._cost)], basic[1])
         return highs
+
+    def _new_highs(self) -> Any:
+        highs: Any = highspy.Highs()  # its type stubs lack methods that it has
+        once = {} if self.sliding else {"simplex_dual_edge_weight_strategy": _DEVEX}
+        for option, value in (_OPTIONS | once).items():
+            highs.setOptionValue(option, value)
+        return highs
+
+    def _by_blocks(self, numbers: Numbers, ladder: Ladder, basic: Any) -> int:
+        """Improve the first basis, with the ladders whole. Gives the depth that was used."""
+        items, matrices, depth = self.items, self.matrices, self.items.width + 1
+        rows, shape = np.tile(items.rows, depth), (matrices.rows, depth * len(items.rows))
+        rungs = sp.csc_array((np.tile(-items.sign, depth), rows, np.arange(len(rows) + 1)), shape)
+        matrix = sp.hstack([matrices.matrix(numbers.entries)[:, self._plain], rungs], "csc")
+        *columns, rhs = self._vectors(numbers, ladder, items.width)
+        step = np.append(
+            self.matrices.step[self._plain], np.tile(self.matrices.step[items.slack], depth)
+        )
+        sides = np.array([matrices.row_low(rhs), rhs])
+        x = blocks.improve(self._new_highs(), matrix, np.array(columns), sides, step, basic)
+        used = (basic[0] | (x > TINY))[len(self._plain) :].reshape(depth, -1).any(axis=1)
+        return int(np.flatnonzero(used).max(initial=0))
 
     def _deepen(self, highs: Any, depth: int) -> None:
         more = min(depth, self.items.width) - self._depth
@@ -129,14 +151,18 @@ class Relaxation:
             )
             self._depth, self._idle = keep, 0
 
-    def _update(self, highs: Any, numbers: Numbers, ladder: Ladder) -> None:
-        price, size = ladder.rungs(self._depth)
-        cost = np.concatenate([numbers.cost[self._plain], price.ravel()])
-        low = np.concatenate([numbers.low[self._plain], self._low[len(self._plain) :]])
-        high = np.concatenate([numbers.high[self._plain], size.ravel()])
+    def _vectors(self, numbers: Numbers, ladder: Ladder, depth: int) -> tuple[np.ndarray, ...]:
+        """The costs, lower and upper bounds of the LP's columns, and its right-hand side."""
+        price, size = ladder.rungs(depth)
+        cost = np.concatenate([numbers.cost.take(self._plain), price.ravel()])
+        low = np.concatenate([numbers.low.take(self._plain), np.zeros(size.size)])
+        high = np.concatenate([numbers.high.take(self._plain), size.ravel()])
         rhs = numbers.rhs.copy()
         rhs[self.items.rows] -= self.items.sign * ladder.taken
+        return cost, low, high, rhs
 
+    def _update(self, highs: Any, numbers: Numbers, ladder: Ladder) -> None:
+        cost, low, high, rhs = self._vectors(numbers, ladder, self._depth)
         at = _where(cost != self._cost)
         highs.changeColsCost(len(at), at, cost[at])
         at = _where((low != self._low) | (high != self._high))

@@ -27,8 +27,9 @@ def within(lp: Relaxation, point: Point, at: np.ndarray, low: Any, high: Any) ->
     numbers = point.numbers
     lows, highs = numbers.low.copy(), numbers.high.copy()
     lows[at], highs[at] = (np.clip(side, numbers.low[at], numbers.high[at]) for side in (low, high))
-    same = point.ladder if not lp.items.is_item[at].any() else None
-    return lp.solve(replace(numbers, low=lows, high=highs), same)
+    numbers = replace(numbers, low=lows, high=highs)
+    ladder = point.ladder.narrowed(numbers) if lp.items.is_item[at].any() else point.ladder
+    return lp.solve(numbers, ladder)
 
 
 def better(first: Point | None, second: Point | None) -> Point | None:

@@ -28,8 +28,8 @@ class WarmSolver:
     """
 
     def __init__(self, program: Program, sliding: bool) -> None:
-        self.sliding, self._program = sliding, program
         self.matrices = matrices = Matrices(program)
+        self.sliding, self._program = sliding, program
         levels = matrices.where[program.items.id]
         items = Items(matrices, levels, matrices.where[program.slack.id])
         basic = [matrices.where[variable.id].ravel() for variable in program.defined]
@@ -37,7 +37,7 @@ class WarmSolver:
         self._steps: Steps | None = None
         self._integers = np.flatnonzero(matrices.integer)
         self._plain = self._integers[~items.is_item[self._integers]]
-        self._first = np.intersect1d(levels[0], self._integers)
+        self._first = levels[0][matrices.integer[levels[0]]]
         self._falls = np.isin(np.arange(matrices.columns), levels)
         self._next = np.arange(matrices.columns)  # the same variable's column, a step later
         for columns in matrices.where.values():
