@@ -79,6 +79,8 @@ class Planner:
         self.window, self.solver = self._compile(form := self._form(first) - {"guided"})
         if reusable and "storage" in self._twins:  # f3 will soon have levelled the stores
             self._compile(form := form | {"storage"})
+        if reusable and self._twins and len(plant.case.events):  # which may part the twins
+            self._compile(form - {"generators", "lines"})
         if first.worth:
             self._compile(form | {"guided"})
 

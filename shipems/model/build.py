@@ -18,7 +18,7 @@ from shipems.solvers.program import Goal
 
 MAX_VARIABLES = 3_000_000
 WEIGHT_SPAN = 30  # times the least weight: what lies above may not widen the allowed gap
-FUEL_SPAN = 5  # nor what lies above this many times the price of the fuel
+FUEL_SPAN = (50, 5)  # nor this many times the fuel's price, in a window and in a plan to the end
 
 
 def build(
@@ -85,7 +85,7 @@ def goal(plant: Plant, task: Task) -> Goal:
         fuel = (
             plant.settings.fuel_price * made * sets.fuel.flow(sets.max_mw).sum() / sets.max_mw.sum()
         )
-        size = min(size, FUEL_SPAN * fuel or np.inf)
+        size = min(size, FUEL_SPAN[task.ends_mission] * fuel or np.inf)
     return Goal(gap, most, gap * size if gap else 0.0, 1e-7 * plant.least_weight * plant.unit_mw)
 
 

@@ -90,7 +90,7 @@ def starting(m: Frame) -> None:
 
 
 def trifle(plant: Plant) -> float:
-    return plant.settings.tie_break * plant.least_weight * plant.unit_mw / 100
+    return plant.settings.tie_break * plant.least_weight * plant.unit_mw / 10
 
 
 def start_cost(plant: Plant) -> np.ndarray:

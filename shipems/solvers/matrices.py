@@ -161,14 +161,14 @@ class Matrices:
             for side, parameter in zip(self._bounds, program.bounds.get(key, []), strict=False):
                 if parameter is not None:
                     raw.parameters.append((parameter, _view(side, at.min(), parameter)))
-        self._parts = {parameter.id: part for parameter, part in raw.parameters}
+        self._parts = [(parameter.id, part) for parameter, part in raw.parameters]
         self.numbers({parameter.id: parameter.value for parameter, _ in raw.parameters}, {})
 
     def numbers(self, values: Values, held: Values) -> Numbers:
         """A parameter that is not in `values` keeps the value that it had."""
-        for key, value in values.items():
-            if key in self._parts:
-                self._parts[key][...] = value
+        for key, part in self._parts:
+            if key in values:
+                part[...] = values[key]
         cost, entries = (
             sums(self._vector, self._factors, values.keys()) for sums in (self._cost, self._entries)
         )

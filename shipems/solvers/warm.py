@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from shipems.solvers.relaxation import Point, Relaxation
 from shipems.solvers.scip import branch
 
 OWN_NODES = 20
-WIDE = 5  # times the gap asked for: a thrifty job goes to SCIP only beyond this,
-FEW = 24  # or if no more integers than this are still in doubt
+WIDE = 5  # times the allowed distance: a thrifty job goes to SCIP only beyond this,
+FEW = 12  # or if no more integers than this are still in doubt
+
+Attempt = tuple[Point | None, float]
 
 
 class WarmSolver:
@@ -44,57 +47,54 @@ class WarmSolver:
             if columns.ndim and len(columns) == len(levels):
                 self._next[columns[:-1]] = columns[1:]
         self._last: np.ndarray | None = None
-        self._searched_gap = 0.0
+        self._searched = 0.0  # how many times the allowed distance SCIP left, on the whole plan
 
     def solve(self, job: Job) -> tuple[Answer | None, float]:
         """The best point, or None if there is none, and the seconds inside HiGHS and SCIP."""
-        lp, unit = self._lp, self.matrices.objective_unit
-        lp.seconds, lp.stop_at = 0.0, job.stop_at
-        root = lp.solve(self.matrices.numbers(job.values, job.held))
-        if root is None:
-            return None, lp.seconds
-        best, bound = None, root.cost
-        self._searched_gap *= job.rest < np.inf
+        self._lp.seconds, self._lp.stop_at = 0.0, job.stop_at
+        root = self._lp.solve(self.matrices.numbers(job.values, job.held))
+        answer = self._close(job, root) if root else None
+        return answer, self._lp.seconds
+
+    def _close(self, job: Job, root: Point) -> Answer | None:
+        best, bound, is_rest = None, root.cost, job.rest < np.inf
+        self._searched *= is_rest
+        enough = 1.0 if not job.thrifty else 2 * max(self._searched, 1) if is_rest else WIDE
         for point, proven in self._attempts(job, root):
             best, bound = tree.better(best, point), max(bound, proven)
-            if best and (best.cost - bound) * unit <= job.goal.allowed(best.cost * unit):
-                return self._answer(best, bound, "highs"), lp.seconds
+            # All that can be tried on the rest of a plan was tried on the whole.
+            if best and best.cost - bound <= self._allowed(job, best) * (enough if is_rest else 1):
+                return self._answer(best, bound, "highs")
 
         numbers = root.numbers
         if best:
-            job.found(self._answer(best, bound, "highs", "deadline"))
-            numbers, gap = (
-                self._narrowed(root, best),
-                job.goal.gap_of(-best.cost * unit, -bound * unit),
-            )
+            numbers, answer = self._narrowed(root, best), self._answer(best, bound, "highs")
             in_doubt = np.count_nonzero(numbers.high[self._integers] > numbers.low[self._integers])
-            if (
-                job.thrifty
-                and in_doubt > FEW
-                and gap <= max(WIDE * job.goal.gap, 2 * self._searched_gap)
-            ):
-                return self._answer(best, bound, "highs"), lp.seconds
+            if in_doubt > FEW and best.cost - bound <= enough * self._allowed(job, best):
+                return answer
+            job.found(replace(answer, stopped_by="deadline"))
 
-        began = time.perf_counter()
-        allowed = 0.99 * job.goal.allowed((best or root).cost * unit) / unit
-        start = best.x if best else None
-        searched = branch(
-            self.matrices, numbers, start, allowed, job.nodes, job.stop_at, self.sliding
-        )
-        lp.seconds, lp.stop_at = lp.seconds + time.perf_counter() - began, np.inf
+        began, allowed = time.perf_counter(), 0.99 * self._allowed(job, best or root)
+        effort = allowed, job.nodes, job.stop_at, self.sliding
+        searched = branch(self.matrices, numbers, best.x if best else None, *effort)
+        self._lp.seconds += time.perf_counter() - began
         if searched is None:
-            return self._answer(best, bound, "highs") if best else None, lp.seconds
+            return answer if best else None
         x, proven, status = searched
         # The LP has the last word, since SCIP's looser tolerance would pile up along a mission.
+        self._lp.stop_at, bound = np.inf, max(bound, proven)
         best = tree.better(best, self._fixed(root, x, self._integers))
         best = best or replace(root, x=x, cost=numbers.cost_of(x))
-        answer = self._answer(
-            best, max(bound, proven), "scip", "deadline" if status == "timelimit" else "node_limit"
+        self._searched = (best.cost - bound) / allowed
+        return self._answer(
+            best, bound, "scip", "deadline" if status == "timelimit" else "node_limit"
         )
-        self._searched_gap = job.goal.gap_of(answer.objective, answer.bound)
-        return answer, lp.seconds
 
-    def _attempts(self, job: Job, root: Point) -> Iterator[tuple[Point | None, float]]:
+    def _allowed(self, job: Job, point: Point) -> float:
+        unit = self.matrices.objective_unit
+        return job.goal.allowed(point.cost * unit) / unit
+
+    def _attempts(self, job: Job, root: Point) -> Iterator[Attempt]:
         """Points with every integer whole, and bounds, the cheapest to find first."""
         if not len(tree.broken(root, self._integers)):
             yield root, root.cost
@@ -107,53 +107,45 @@ class WarmSolver:
             yield rest, rest.cost - job.rest / self.matrices.objective_unit
 
         point: Point | None = root
-        unit = self.matrices.objective_unit
-        allowed = job.goal.allowed(root.cost * unit) / unit
         if len(tree.broken(root, self._plain)):
-            point = None if last is None else self._fixed(root, last, self._plain)
-            if not point or point.cost - root.cost > allowed / 2:
+            allowed = self._allowed(job, root) * (0.5 if len(self._first) else 0.99)
+            point = self._fixed(root, root.x // 1 if last is None else last, self._plain)
+            if not point or point.cost - root.cost > allowed:
                 point = tree.better(point, tree.dive(self._lp, root, self._plain, self._falls))
-            point, bound = tree.search(
-                self._lp, root, self._plain, point, allowed / 2, min(job.nodes, OWN_NODES)
-            )
-            if not point:
-                return
-            yield None if len(tree.broken(point, self._integers)) else point, bound
-        assert point
+            nodes = min(job.nodes, OWN_NODES)
+            point, bound = tree.search(self._lp, root, self._plain, point, allowed, nodes)
+            yield point if point and not len(tree.broken(point, self._integers)) else None, bound
+        if point and len(tree.broken(point, self._integers)):
+            yield from self._roundings(job, root, point, last)
 
+    def _roundings(self, job: Job, root: Point, point: Point, last: Any) -> Iterator[Attempt]:
+        """From a `point` in which only items are not whole."""
         rounded = point.ladder.rounded(point.x)
-        refit: Point | None = point
-        if self.sliding and len(tree.broken(point, self._first)):
-            # Rounding leaves slack. The LP puts it to use in the first step, the one that counts.
-            refit = self._fixed(point, rounded, np.append(self._first, self._plain))
-        if self.sliding and refit:
-            x = rounded if refit is point else refit.ladder.rounded(refit.x)
-            yield replace(refit, x=x, cost=root.numbers.cost_of(x)), root.cost
         if not self.sliding:
             yield self._fixed(root, rounded, self._integers), root.cost
+        elif not len(tree.broken(point, self._first)):
+            yield replace(point, x=rounded, cost=root.numbers.cost_of(rounded)), root.cost
+        # Rounding leaves slack. The LP puts it to use in the first step, the one that counts.
+        elif refit := self._fixed(point, rounded, np.append(self._first, self._plain)):
+            x = refit.ladder.rounded(refit.x)
+            yield replace(refit, x=x, cost=root.numbers.cost_of(x)), root.cost
 
         self._steps = self._steps or Steps(self._program, self.matrices)
-        if self._steps.whole.size:
-            regrets = self._steps.regrets(point.numbers, point.x, self._reduced(point))
-            bound = root.cost + regrets.least.sum() * (point is root)
-            yield None, bound
-            if (change := regrets.plan()) is not None:
-                x = point.x.copy()
-                x[self._steps.whole] += change
-                yield (found := self._fixed(root, x, self._integers)), bound
-                if found and point is root and (stores := self._program.stores) and stores.lossless:
-                    yield None, root.cost + regrets.summed(found.cost - root.cost - 0.98 * allowed)
+        regrets = self._steps.regrets(point.numbers, point.x, self._reduced(point))
+        if point is root:
+            yield None, root.cost + regrets.least.sum()
+        if (change := regrets.plan()) is not None:
+            x = point.x.copy()
+            x[self._steps.whole] += change
+            yield (found := self._fixed(root, x, self._integers)), root.cost
+            if found and point is root and (stores := self._program.stores) and stores.lossless:
+                hoped = found.cost - root.cost - 0.98 * self._allowed(job, found)
+                yield None, root.cost + regrets.summed(hoped)
         if self.sliding:
             yield self._fixed(root, rounded, self._integers), root.cost
-        if last is not None:
-            yield (
-                self._fixed(
-                    root,
-                    np.where(self._next == np.arange(len(last)), rounded, last),
-                    self._integers,
-                ),
-                root.cost,
-            )
+        if last is not None:  # its last step is the only new one
+            newest = self.matrices.step == self.matrices.step.max()
+            yield self._fixed(root, np.where(newest, rounded, last), self._integers), root.cost
 
     def _fixed(self, point: Point, guess: np.ndarray, at: np.ndarray) -> Point | None:
         """The LP's optimum with the columns `at` held at the integers nearest to `guess`."""
