@@ -7,6 +7,7 @@ import io
 import json
 import logging
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -104,7 +105,7 @@ def _new(options: argparse.Namespace) -> None:
             cell["source"] = "".join(cell["source"]).replace('source = "teaching"', 'source = "."')
             cell.update(outputs=[], execution_count=None)
     with written_whole(options.folder) as staging:
-        load_case("teaching").variant(omega=None, surplus_cost=None).save(staging)
+        load_case("teaching").variant(omega=None, surplus_cost=None, outlook=None).save(staging)
         (staging / "your_ship.ipynb").write_text(json.dumps(notebook, indent=1), encoding="utf-8")
     print(
         f"Wrote a small case to {options.folder}. Edit its tables, then:\n"
@@ -165,6 +166,11 @@ def _save(result: Result, out: Path) -> None:
     from shipems.plots import overview  # after the run, so matplotlib does not add to its peak
 
     overview(result).savefig(picture := io.BytesIO(), format="png", dpi=150)
+    try:
+        check_replaceable(out, saved_files)
+    except ShipemsError as error:  # a file was put there during the run
+        print(f"Warning: {error}", file=sys.stderr)
+        out = Path(tempfile.mkdtemp(prefix=f"{out.resolve().name}-", dir=out.resolve().parent))
     result.save(out, {"overview.png": picture.getvalue()})
     print(f"{_summary(result)}\nSaved to {out}; see overview.png.")
 

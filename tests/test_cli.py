@@ -77,3 +77,15 @@ def test_check_warns_of_weights_that_misbehave(changes, words, capsys):
     assert not capsys.readouterr().err
     assert main(["check", str(teaching(**changes).save("mine"))]) == 0
     assert words in capsys.readouterr().err
+
+
+def test_a_file_that_arrives_during_the_run_loses_nothing(tmp_path, monkeypatch):
+    def meddling(*arguments, **options):
+        (tmp_path / "o").mkdir()
+        (tmp_path / "o" / "mine.txt").write_text("mine")
+        return shipems.run(*arguments, **options)
+
+    monkeypatch.setattr("shipems.cli.run", meddling)
+    assert main(["run", "teaching", "--method", "guided", "--out", "o"]) == 0
+    assert (tmp_path / "o" / "mine.txt").read_text() == "mine"
+    assert shipems.load_result(next(tmp_path.glob("o-*"))).method == "guided"

@@ -108,7 +108,7 @@ class Controller:
         if len(task.ahead) == self.horizon:
             self._ending = self._planner
             return self._planner.plan(task, stop_at, found)
-        if done := self._ending.steps_done(task):
+        if done := self._ending.solved and self._ending.solved.steps_before(task):
             planned = self._ending.plan(task, stop_at, found, done)
             if planned or len(task.ahead) == 1:
                 return planned

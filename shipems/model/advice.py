@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from shipems.model.build import WEIGHT_SPAN
 from shipems.ship.plant import Plant
 
 log = logging.getLogger("shipems")
@@ -49,6 +50,13 @@ def _outbidding(plant: Plant) -> Iterator[str]:
                     f"{remedy}. {DERIVE}"
                 )
                 break
+    worth = weight.max(axis=0) * loads.rated_mw
+    size = np.minimum(weight.max(axis=0), WEIGHT_SPAN * plant.least_weight) @ loads.rated_mw
+    if len(hidden := loads.names[(worth > 0) & (worth < plant.settings.gap * size)]):
+        yield (
+            f"The allowed gap is worth more than all of {hidden[0]!r}, so a plan that sheds it may "
+            f"count as optimal. Set gap = {worth[worth > 0].min() / size / 10:.0e} to prevent it."
+        )
     if outbid := losers(plant.settings.surplus_cost):
         yield f"A MW of surplus costs more than it earns in {outbid}. Lower surplus_cost."
 

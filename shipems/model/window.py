@@ -31,7 +31,7 @@ class Window:
         self, frame: Frame, extend: Extension | None, applied: Mapping[str, Any] | None = None
     ) -> None:
         """With `applied`, the extension's own variables are constants: those of a finished run."""
-        self._frame, self._applied = frame, applied
+        self.frame, self._applied = frame, applied
         self.case, self.steps = frame.plant.case, frame.steps
         self.operability, self.served_mw = frame.operability, frame.served_mw
         self.generator_mw, self.flow_mw = frame.generator_mw, frame.flow_mw
@@ -46,7 +46,6 @@ class Window:
         self._nested = False  # is any parameter worked out from the values of others?
         if extend and extend(self) is not None:
             raise CaseError("extend must return nothing: call window.require or window.add_cost.")
-        self.frame = frame
 
     @cached_property
     def demand_mw(self) -> Any:
@@ -61,7 +60,7 @@ class Window:
                 raise CaseError("window.require: a constraint is not convex by cvxpy's DCP rules.")
             if not constraint.is_dpp():
                 constraint = constraint.copy([self._compilable(side) for side in constraint.args])
-            self._frame.require(constraint)
+            self.frame.require(constraint)
 
     def add_cost(self, cost: cp.Expression, name: str = "cost") -> None:
         """Subtract a convex scalar from the objective. Its unit is f1's: weight·MW for one step.
@@ -73,7 +72,7 @@ class Window:
         if not cost.is_convex():
             raise CaseError("window.add_cost: the cost is not convex by cvxpy's DCP rules.")
         self.costs.append((name, cost))
-        self._frame.objective -= self._compilable(cost)
+        self.frame.objective -= self._compilable(cost)
 
     def variable(
         self,
@@ -97,7 +96,7 @@ class Window:
         self.before[name] = zeros[0] + before
         if self._applied is not None:
             return cp.Constant(np.column_stack([self._applied[each] for each in self.labels[name]]))
-        return self._frame.variable(f"own {name}", zeros + low, zeros + high, whole=integer)
+        return self.frame.variable(f"own {name}", zeros + low, zeros + high, whole=integer)
 
     def past(self, name: str, steps: int = 1) -> Any:
         """The last `steps` applied rows of a quantity, or of your own variable, oldest first."""
@@ -114,7 +113,7 @@ class Window:
     def profile(self, of_time: Callable[[np.ndarray], Any]) -> Any:
         """Data that moves with the window: `of_time` maps the steps' `time_s` to their values."""
         # A price on a convex term must be known not to be negative.
-        nonneg = self._frame.reusable and np.min(of_time(self._frame.plant.time_s)) >= 0
+        nonneg = self.frame.reusable and np.min(of_time(self.frame.plant.time_s)) >= 0
 
         def values(inputs: Inputs) -> np.ndarray:
             rows = np.asarray(of_time(inputs["time_s"]), dtype=float)
@@ -129,14 +128,25 @@ class Window:
 
     def values(self, inputs: Inputs) -> dict[int, np.ndarray]:
         """The value of each parameter, by its id, unless its input is the very same as before."""
-        values, names, last = {}, self._frame.names, self.fed
+        values, names, last = {}, self.frame.names, self.fed
         self.fed = {}  # until the solver is known to have them
-        for parameter, source in self._frame.sources.items():
+        for parameter, source in self.frame.sources.items():
             if not (name := names.get(parameter)) or inputs[name] is not last.get(name):
                 values[parameter.id] = source(inputs)
                 if self._nested:
                     parameter.save_value(values[parameter.id])
         return values
+
+    def own(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The extension's variables in a solution, as a record array with a field per column."""
+        own = np.zeros(
+            self.steps, [(label, float) for each in self.labels.values() for label in each]
+        )
+        for name, labels in self.labels.items():
+            whole = self.frame.variables[f"own {name}"].attributes["integer"]
+            for label, column in zip(labels, values[f"own {name}"].T, strict=True):
+                own[label] = np.rint(column) if whole else column
+        return own
 
     def _before(self, caller: str, name: str) -> np.ndarray:
         if name not in self.before:
@@ -144,7 +154,7 @@ class Window:
         return self.before[name]
 
     def _data(self, source: Source, **attributes: Any) -> Any:
-        return cp.Expression.cast_to_const(self._frame.derived(source, **attributes))
+        return cp.Expression.cast_to_const(self.frame.derived(source, **attributes))
 
     def _compilable(self, term: Any) -> Any:
         """The same term with no product of two parameters, so that it is compiled only once."""
@@ -153,7 +163,7 @@ class Window:
         if not term.variables():
             self._nested = True
             signed = {"nonneg": term.is_nonneg()}
-            return self._frame.derived(lambda _: np.asarray(term.value, dtype=float), **signed)
+            return self.frame.derived(lambda _: np.asarray(term.value, dtype=float), **signed)
         if isinstance(term, DivExpression):
             return self._compilable(cp.multiply(term.args[0], 1 / term.args[1]))
         parts = [self._compilable(part) for part in term.args]
@@ -161,5 +171,5 @@ class Window:
             for at, part in enumerate(parts):
                 if part.variables() and part.is_affine():
                     parts[at] = cp.Variable(part.shape)
-                    self._frame.require(parts[at] == part)
+                    self.frame.require(parts[at] == part)
         return term.copy(parts)

@@ -151,3 +151,28 @@ def test_a_bad_measurement_is_named(change, message):
 def test_a_deadline_that_cannot_be_kept_is_refused(options):
     with pytest.raises(shipems.CaseError, match="deadline_s"):
         shipems.Controller(teaching(), **options)
+
+
+def test_no_second_solve_starts_while_one_still_runs(monkeypatch):
+    release, calls = threading.Event(), []
+    monkeypatch.setattr(
+        warm.WarmSolver, "solve", lambda *_: (calls.append(1), release.wait(120), 1 / 0)
+    )
+    ship, controller = shipems.Ship(teaching()), shipems.Controller(teaching(), deadline_s=0.05)
+    for _ in range(4):
+        ship.apply(controller.step(ship.state, ship.forecast(15)))
+    release.set()
+    controller._deadline._worker.shutdown()  # which runs whatever was queued
+    assert len(calls) == 1
+
+
+def test_a_last_plan_that_could_not_stop_in_time_is_dropped(monkeypatch):
+    case = one_load([10] * 9, {"max_mw": 0}, storage=[battery(soc_initial=0.8)])
+    ship, controller = shipems.Ship(case), shipems.Controller(case, deadline_s=60)
+    for _ in range(2):
+        ship.apply(controller.step(ship.state, ship.forecast(9)))
+    monkeypatch.setattr(warm.WarmSolver, "solve", lambda *_: 1 / 0)
+    # The plan's 3 MW fit into the 3.5 MJ that are left, but the 2 + 1 MJ of slowing down do not.
+    command = controller.step(replace(ship.state, soc=[0.235]), ship.forecast(9))
+    assert command.source == "rule"
+    assert command.storage_mw[0] < 2.2

@@ -27,7 +27,11 @@ def test_given_weights_are_obeyed_with_a_warning(caplog):
 
 @pytest.mark.parametrize(
     ("changes", "words"),
-    [({"omega": (0.2, 0, 0)}, "shed to spare"), ({"surplus_cost": 0.2}, "surplus costs more")],
+    [
+        ({"omega": (0.2, 0, 0)}, "shed to spare"),
+        ({"surplus_cost": 0.2}, "surplus costs more"),
+        ({"gap": 0.05}, "more than all of 'Hotel'"),
+    ],
 )
 def test_any_weight_that_can_outbid_a_load_is_named(changes, words, caplog):
     run(teaching(**changes), "fho")
