@@ -78,7 +78,7 @@ class Planner:
                     if program.problem.is_lp()
                     else "is not linear"
                 )
-                log.warning("Note: the extension %s, so each window goes to a new SCIP.", why)
+                log.warning("Note: the extension %s, so it cannot take the fast route.", why)
                 self.fast = False
             self._compiled[form] = window, WarmSolver(program, reusable) if self.fast else None
         return self._compiled[form]

@@ -85,7 +85,7 @@ def goal(plant: Plant, task: Task) -> Goal:
         fuel = (
             plant.settings.fuel_price * made * sets.fuel.flow(sets.max_mw).sum() / sets.max_mw.sum()
         )
-        size = min(size, FUEL_SPAN[task.ends_mission] * fuel or np.inf)
+        size = min(size, FUEL_SPAN[bool(task.ends_mission)] * fuel or np.inf)
     return Goal(gap, most, gap * size if gap else 0.0, 1e-7 * plant.least_weight * plant.unit_mw)
 
 
