@@ -3,7 +3,7 @@
 import numpy as np
 
 import shipems
-from shipems import forecasts
+from shipems import forecasts, missions
 from shipems.teaching import check
 
 
@@ -82,3 +82,29 @@ def exercise_5_2(answer, case, results):
 def exercise_5_3(stays, case):
     truth, hint = case.demand.to_numpy(), "Repeat the row `step`, `steps` times."
     check(stays(truth, 18, 5), forecasts.persistence(truth, 18, 5), hint)
+
+
+def exercise_6_1(answer, case):
+    vital_mw = case.demand.loc[30:, ["Radar", "Propulsion"]].sum(axis=1)
+    short_mw = (vital_mw - case.generators.max_mw.sum()).clip(lower=0)
+    check(answer, short_mw.sum(), "In which seconds do they ask for more than 10 MW?")
+
+
+def exercise_6_2(answer, vital):
+    before = vital.loc[:20]
+    check(answer, before.index[before == 0][-1], "Each second back takes 5 MJ from W.")
+
+
+def exercise_6_3(worth, vital, everything):
+    if worth(30, 1) is None:
+        return check(None, None, "")
+    points = [(t, mj) for t in (5, 18, 30, 45, 48, 55) for mj in (0.5, 10.5, 20.5, 44.5)]
+    prices = [max(1 * (mj < vital[t]), 0.1 * (mj < everything[t])) for t, mj in points]
+    hint = "Compare the stored energy with `vital[time_s]`, then with `everything[time_s]`."
+    return check([worth(*point) for point in points], prices, hint)
+
+
+def exercise_6_4(answer, case, backward):
+    means = missions.means(case.demand, 30).reindex(case.demand.index, method="ffill")
+    wanted = backward(means, ["Radar", "Propulsion"])
+    check(answer, wanted[30], "By those means, is any second short of power?")

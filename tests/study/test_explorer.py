@@ -88,6 +88,16 @@ def test_moving_a_control_changes_the_result(lab, tmp_path):
         enter("Time (s)", "43")
         photograph("short_window")
 
+        def percent():
+            return float(verdict.inner_text().split()[1].rstrip("%"))
+
+        unguided, before = percent(), verdict.inner_text()
+        enter("Method", "guided")
+        expect(verdict).not_to_have_text(before)
+        assert percent() > unguided + 0.3
+        photograph("guided")
+
+        enter("Method", "rho")
         enter("Window (s)", "15")
         expect(verdict).not_to_contain_text("Propulsion")
         enter("Generator trip", "surprise")
