@@ -10,6 +10,7 @@ import numpy as np
 from shipems.model.frame import Frame, Inputs
 from shipems.ship.plant import Conditions, Plant
 from shipems.ship.signals import State
+from shipems.solvers.program import ONES
 
 
 def starting_inputs(plant: Plant, state: State, ahead: Conditions, inputs: Inputs) -> Inputs:
@@ -18,7 +19,7 @@ def starting_inputs(plant: Plant, state: State, ahead: Conditions, inputs: Input
     step, usable = np.arange(len(ahead))[:, None], limits.high > 0
     since, due = np.floor(state.since_s / plant.dt_s + 1e-6), sets.steps(state.due_s)
     trips = np.cumsum(~usable, axis=0)
-    earlier = np.take_along_axis(trips, np.maximum(step - sets.min_up, 0), axis=0)
+    earlier = np.take_along_axis(trips, np.maximum(step - np.maximum(sets.min_up, 1), 0), axis=0)
     loaded = (state.generator_mw > 1.000001 * sets.edge_mw) & (step == 0)
     waiting = np.where(np.isnan(due), np.maximum(sets.min_down - since, 0), due) * ~state.running
     arrives = (step == due) & usable
@@ -52,12 +53,14 @@ def starting(m: Frame) -> None:
 
     power, ones = m.generator_mw[:, at], np.ones((m.steps, len(at)))
     on = m.variable("on", given("on_low"), given("usable"), whole=True)
-    start = m.variable("start", given("start_low"), given("start_high"), 1.0)
-    stop = m.variable("stop", 0, ones, 1.0, defined=True)
+    start = m.variable("start", given("start_low"), given("start_high"), ONES)
+    stop = m.variable("stop", 0, ones, ONES, defined=True)
     m.require(on - m.earlier(on) - given("on_before") == start - stop)
 
     # The starts within the least time on line and since any trip; the stops too recent to undo.
-    young, resting = (m.variable(name, 0, ones, 1.0, defined=True) for name in ("young", "resting"))
+    young, resting = (
+        m.variable(name, 0, ones, ONES, defined=True) for name in ("young", "resting")
+    )
     aged = cp.multiply(given("untripped"), m.earlier(start, np.maximum(sets.min_up[at], 1)))
     rested = m.earlier(stop, np.maximum(sets.min_down + sets.delay, 1)[at])
     kept = cp.multiply(given("usable"), m.earlier(young))

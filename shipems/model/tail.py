@@ -16,6 +16,7 @@ from shipems.model.frame import Frame, Inputs
 from shipems.model.machinery import start_cost, trifle
 from shipems.ship.generators import Generators
 from shipems.ship.plant import Plant
+from shipems.solvers.program import ONES
 
 LASTING = 20  # times all the steps before it: long enough for any needed start to pay
 
@@ -67,7 +68,7 @@ def tail(m: Frame) -> None:
 
     soon = spanned(lambda i: first[:, None] >= np.maximum(i["generator_earliest"][rows], delay + 1))
     there = each(on[-1]) + m.derived(ordered) + cp.multiply(first[:, None] >= delay, each(now))
-    ready = m.variable("ready", 0, np.ones((count, len(at))), 1.0)
+    ready = m.variable("ready", 0, np.ones((count, len(at))), ONES)
     m.require(ready <= there + cp.multiply(soon, each(later)))
     for column, away in enumerate((sets.delay + sets.min_down)[at]):
         too_late = np.arange(m.steps) + away > first[:, None]

@@ -42,6 +42,7 @@ class _Compiled:
         try:
             data = problem.get_problem_data(cp.HIGHS, canon_backend=cp.COO_CANON_BACKEND)[0]
         except ValueError:  # that fast backend fails on a product whose terms are all 0
+            problem = cp.Problem(given.objective, given.constraints)
             data = problem.get_problem_data(cp.HIGHS, canon_backend="SCIPY")[0]
         compiled, (m, n) = data[cp.settings.PARAM_PROB], data["A"].shape
         self.equalities, self.where = data["dims"].zero, scaling.columns_of(compiled)
@@ -113,7 +114,9 @@ class Matrices:
         self.rows, n = shape = raw.rhs.shape[0], len(raw.integer)
         self.equalities = raw.equalities
         for parameter, part in raw.parameters:
-            part[...] = np.where(parameter.value == 0, 1, np.abs(parameter.value))
+            part[...] = np.where(
+                parameter.value, np.abs(parameter.value), np.abs(parameter.value).max()
+            )
         typical = sp.coo_array((abs(raw.entries) @ self._vector, (raw.row, raw.column)), shape)
         row_unit, unit = scaling.units(program, where, typical, raw.integer)
         self.objective_unit = float(scaling.power_of_two(program.objective_unit))
@@ -136,7 +139,7 @@ class Matrices:
         )
         self.starts = np.searchsorted(self.column_of, np.arange(self.columns + 1)).astype(np.int32)
         self.signs = np.sign(np.bincount(entry, raw.entries.sum(axis=1)))
-        moves = abs(raw.entries) @ np.append(self._vector[:-1], 0) + ~kept[raw.column]
+        moves = abs(raw.entries) @ np.append(np.ones(len(self._vector) - 1), 0) + ~kept[raw.column]
         self.varies = np.bincount(entry, moves) > 0
 
         self._cost = _Sums(raw, raw.cost, unit / self.objective_unit, number[into], factor)

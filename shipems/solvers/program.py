@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 Values = Mapping[int, np.ndarray]  # by the id of a cvxpy parameter or variable
+ONES = np.ones(())  # the unit of a count or a share, which says nothing of its rows' unit
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from shipems.solvers.program import Program
+from shipems.solvers.program import ONES, Program
 
 
 def power_of_two(size: Any) -> Any:
@@ -33,8 +33,12 @@ def units(
     """
     matrix = sp.coo_array(abs(matrix))
     rows, columns = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
+    ones = whole.copy()
     for key in program.units.keys() & where.keys():
-        columns[where[key]] = power_of_two(program.units[key])
+        if program.units[key] is ONES:
+            ones[where[key]] = True
+        else:
+            columns[where[key]] = power_of_two(program.units[key])
 
     def spread(known: np.ndarray, sizes: np.ndarray, at: np.ndarray, power: int) -> bool:
         largest = np.zeros(len(known))
@@ -44,7 +48,7 @@ def units(
         return bool(new.any())
 
     spread(rows, matrix.data * columns[matrix.col], matrix.row, 1)
-    columns[whole] = columns[where[program.items.id]] = 1.0
+    columns[ones] = columns[where[program.items.id]] = 1.0
     for _ in range(10):
         spread(rows, matrix.data * columns[matrix.col], matrix.row, 1)
         sizes = matrix.data / np.where(rows > 0, rows, np.inf)[matrix.row]

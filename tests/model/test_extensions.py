@@ -192,6 +192,11 @@ def test_a_tariff_stays_on_the_fast_route_however_it_is_written(cost):
     assert result.summary["extension_cost"] == pytest.approx(12)
 
 
+def test_a_term_that_is_all_zero_is_no_obstacle():
+    result = run(one_load([4] * 3, horizon=2), extend=lambda w: w.add_cost(cp.sum(w.fuel_kg)))
+    assert result.summary["extension_cost"] == 0
+
+
 def test_leaving_the_fast_route_is_said_once(caplog):
     run(one_load([4] * 5, horizon=2), extend=lambda w: w.add_cost(cp.sum_squares(w.generator_mw)))
     assert caplog.text.count("is not linear") == 1

@@ -70,6 +70,12 @@ def test_a_trip_overrides_the_least_time_on_line_but_not_the_next(method):
     assert result.running.g.tolist() == [1, 0, 1, 1, 1, 1, 0, 0]
 
 
+@pytest.mark.parametrize("method", ["fho", "rho", "rule"])
+def test_a_set_may_run_for_just_the_step_before_a_trip(method):
+    case = one_set([0, 3, 3], initially_on=False).variant(events=[event(2, "g", 0)])
+    assert run(case, method).power_mw.g.tolist() == pytest.approx([0, 3, 0])
+
+
 @pytest.mark.parametrize("method", ["rho", "rule"])
 def test_an_island_starts_its_own_set(method):
     sets = {"name": ["main", "own"], "max_mw": 10, "ramp_mw_per_s": 10, "zone": ["a", "b"]}
@@ -186,7 +192,7 @@ def test_the_audit_catches_the_other_new_faults():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_routes_agree_on_any_plant(seed):
-    case = scaled(random_plant(seed), [1, 1e-3][seed % 2]).variant(**EXACT)
+    case = scaled(random_plant(seed), [1, 1e-6][seed % 2]).variant(**EXACT)
     optimum = run(case, "fho", solver="scip")
     harmless = {"extend": lambda w: w.require(cp.sum(w.starting) >= 0)}
     for result in (
@@ -200,7 +206,7 @@ def test_routes_agree_on_any_plant(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_short_windows_keep_every_limit_across_their_joins(seed):
-    case = random_plant(seed, surprises=seed % 2)
+    case = scaled(random_plant(seed, surprises=seed % 2), [1, 1e-6, 300][seed % 3])
     bound = run(case, "fho").solves.bound.iloc[0]
     results = [run(case, horizon=1), run(case, horizon=3), run(case, "rule")]
     results.append(run(case, "guided", horizon=2, outlook=case.demand.iloc[::4]))
