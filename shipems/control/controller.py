@@ -62,8 +62,10 @@ class Controller:
         """Be guided by a new outlook. It is read like the demand, and may start at the present."""
         if hasattr(self, "_planner") and len(self._plant.storage) and not self._guide:
             raise CaseError("set_outlook needs a controller that was made with an outlook.")
-        left = {"demand": self.case.demand.iloc[self._step :]} if self._step else {}
-        table = self.case.variant(outlook=outlook, events=None, **left).outlook
+        table = self.case.outlook
+        if table is None or not table.equals(outlook):
+            left = {"demand": self.case.demand.iloc[self._step :]} if self._step else {}
+            table = self.case.variant(outlook=outlook, events=None, **left).outlook
         if table is None:
             raise CaseError("set_outlook needs a table, not None.")
         if len(self._plant.storage):  # else there is nothing to put by

@@ -18,7 +18,7 @@ from shipems.solvers.program import Goal
 
 MAX_VARIABLES = 3_000_000
 WEIGHT_SPAN = 30  # times the least weight: what lies above may not widen the allowed gap
-FUEL_SPAN = (50, 5)  # nor this many times the fuel's price, in a window and in a plan to the end
+FUEL_SPAN = (150, 5)  # nor this many times the fuel's price, in a window and in a plan to the end
 
 
 def build(

@@ -142,8 +142,9 @@ def branch(
 
     model = pyscipopt.Model()
     model.hideOutput()
-    for stage in (model.setPresolve, model.setSeparating, model.setHeuristics):
-        stage(pyscipopt.SCIP_PARAMSETTING.FAST)  # the start is good, and cheap cuts close most gaps
+    if hurry:  # the start is good, and cheap cuts close most gaps
+        for stage in (model.setPresolve, model.setSeparating, model.setHeuristics):
+            stage(pyscipopt.SCIP_PARAMSETTING.FAST)
     kinds = np.where(matrices.integer[free], "I", "C")
     columns = zip(kinds, numbers.low[free], numbers.high[free], numbers.cost[free], strict=True)
     variables = [model.addVar("", str(kind), low, high, cost) for kind, low, high, cost in columns]

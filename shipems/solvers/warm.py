@@ -108,7 +108,7 @@ class WarmSolver:
 
         point: Point | None = root
         if len(tree.broken(root, self._plain)):
-            allowed = self._allowed(job, root) * (0.5 if len(self._first) else 0.99)
+            allowed = 0.9 * self._allowed(job, root)  # the rest is for rounding the items
             point = self._fixed(root, root.x // 1 if last is None else last, self._plain)
             if not point or point.cost - root.cost > allowed:
                 point = tree.better(point, tree.dive(self._lp, root, self._plain, self._falls))

@@ -37,9 +37,10 @@ def test_the_quick_study_makes_every_figure_and_verdict(tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    "name", ["horizon", "zones", "contingencies", "your_model", "live_controller"]
-)
+EXTENSIONS = {path.stem for path in ROOT.glob("notebooks/extensions/*.ipynb")} - {"uncertainty"}
+
+
+@pytest.mark.parametrize("name", sorted(EXTENSIONS))
 def test_each_other_extension_runs_quick(tmp_path, name):
     assert main(["reproduce", name, "--quick", "--out", str(tmp_path)]) == 0
     assert (tmp_path / "figures" / f"ext_{name}.png").exists()
