@@ -73,7 +73,7 @@ class Controller:
 
     @property
     def worth(self) -> pd.DataFrame:
-        """What the last stored MJ is worth in f1·s, by time and share of the usable energy."""
+        """What the last stored MW·step will earn, by time and share of the usable energy."""
         if not self._guide:
             raise CaseError("Only a controller with an outlook and storage knows that worth.")
         return self._guide.table()

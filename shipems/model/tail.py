@@ -41,30 +41,23 @@ def tail(m: Frame) -> None:
 
     # An order is given `now` and arrives after the window, or it is put off until `later`.
     on, stop = m.variables["on"], m.variables["stop"]
-    may_now = m.derived(
-        lambda i: (
-            1.0
-            * np.isnan(i["generator_due"][rows])
-            * (1 - i["ends"])
-            * (i["generator_earliest"][rows] == delay)
-            * (delay >= m.steps)
-        )
-    )
-    now, later = (
-        m.variable("now", 0, may_now, whole=True),
-        m.variable("later", 0, np.ones(len(at)), whole=True),
-    )
-    m.require(
-        now + later + on[-1] <= 1, now + on[0] + cp.multiply(sets.min_down[at] > 0, stop[0]) <= 1
-    )
+
+    def may_order(inputs: Inputs) -> np.ndarray:
+        rested = inputs["generator_earliest"][rows] == delay
+        free = np.isnan(inputs["generator_due"][rows]) & rested & (delay >= m.steps)
+        return free * (1.0 - inputs["ends"])
+
+    now = m.variable("now", 0, m.derived(may_order), whole=True)
+    later = m.variable("later", 0, np.ones(len(at)), whole=True)
+    m.require(now + later + on[-1] <= 1)
+    m.require(now + on[0] + cp.multiply(sets.min_down[at] > 0, stop[0]) <= 1)
     m.objective -= (now + later) @ (start_cost(plant)[at] + trifle(plant))
 
     def ordered(inputs: Inputs) -> np.ndarray:
         """The share of each long step for which a set that is on order will be there."""
         due = inputs["generator_due"][rows]
-        return np.where(
-            due >= m.steps, ((first + length)[:, None] - due) / length[:, None], 0
-        ).clip(0, 1)
+        share = ((first + length)[:, None] - due) / length[:, None]
+        return np.where(due >= m.steps, share.clip(0, 1), 0.0)
 
     soon = spanned(lambda i: first[:, None] >= np.maximum(i["generator_earliest"][rows], delay + 1))
     there = each(on[-1]) + m.derived(ordered) + cp.multiply(first[:, None] >= delay, each(now))

@@ -60,11 +60,17 @@ class WarmSolver:
         best, bound, is_rest = None, root.cost, job.rest < np.inf
         self._searched *= is_rest
         enough = 1.0 if not job.thrifty else 2 * max(self._searched, 1) if is_rest else WIDE
-        for point, proven in self._attempts(job, root):
-            best, bound = tree.better(best, point), max(bound, proven)
-            # All that can be tried on the rest of a plan was tried on the whole.
-            if best and best.cost - bound <= self._allowed(job, best) * (enough if is_rest else 1):
-                return self._answer(best, bound, "highs")
+        # All that can be tried on the rest of a plan was tried on the whole.
+        at_once = enough if is_rest else 1.0
+        try:
+            for point, proven in self._attempts(job, root):
+                best, bound = tree.better(best, point), max(bound, proven)
+                if best and best.cost - bound <= at_once * self._allowed(job, best):
+                    return self._answer(best, bound, "highs")
+        except TimeoutError:
+            if not best:
+                raise
+            return self._answer(best, bound, "highs", "deadline")
 
         numbers = root.numbers
         if best:

@@ -116,3 +116,13 @@ def test_an_lp_that_runs_out_of_time_gives_way_to_the_fallback(monkeypatch, capl
     command = controller.step(ship.state, ship.forecast(15))
     assert (command.source, command.solve.status) == ("rule", "deadline")
     assert not caplog.text
+
+
+def test_time_that_runs_out_after_a_first_plan_keeps_that_plan(monkeypatch):
+    def late(*_):
+        raise TimeoutError
+
+    monkeypatch.setattr("shipems.solvers.regret.Regrets.plan", late)
+    ship = shipems.Ship(hard())
+    command = shipems.Controller(hard(), deadline_s=60).step(ship.state, ship.forecast(60))
+    assert (command.source, command.solve.status) == ("best so far", "deadline")
