@@ -23,7 +23,7 @@ ROOT = Path(__file__).resolve().parents[2]
 MATHJAX = "mathjax@3.2.2"
 SCRIPTS = ROOT / "build" / MATHJAX
 REPORT = "notebooks/06_summary"
-MANUAL = ["model", "data", "cases", "results", "python", "reproducing"]
+MANUAL = ["model", "plant", "guided", "data", "cases", "results", "python", "extending"]
 
 # The pages below each page. A page goes to the first pattern that it matches.
 NAVIGATION = {

@@ -56,7 +56,7 @@ def test_a_near_miss_of_a_later_column_or_file_is_only_noted(tmp_path):
 
 
 def test_a_saved_case_leaves_out_columns_at_their_default(tmp_path):
-    case = one_load([1, 1], {"initially_on": "yes", "min_up_s": 0, "min_down_s": 5})
+    case = one_load([1, 1], {"start_s": 1, "initially_on": "yes", "min_up_s": 0, "min_down_s": 5})
     header = (case.save(tmp_path / "a") / "generators.csv").read_text().split()[0].split(",")
     assert {"initially_on", "min_up_s", "min_down_s"} & {*header} == {"min_down_s"}
     assert shipems.load_case(tmp_path / "a").fingerprint == case.fingerprint

@@ -49,7 +49,8 @@ def test_each_other_extension_runs_quick(tmp_path, name):
 @pytest.mark.parametrize("name", ["start", "your_ship", "explorer"])
 def test_the_other_notebooks_run(tmp_path, name):
     assert main(["reproduce", name, "--out", str(tmp_path)]) == 0
-    assert "image/png" in next(tmp_path.rglob("*.ipynb")).read_text("utf-8")
+    shown = "widget-view" if name == "explorer" else "image/png"
+    assert shown in next(tmp_path.rglob("*.ipynb")).read_text("utf-8")
 
 
 @pytest.mark.parametrize(
