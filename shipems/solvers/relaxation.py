@@ -16,11 +16,12 @@ from shipems.solvers.ladder import TINY, Items, Ladder
 from shipems.solvers.matrices import Matrices, Numbers
 
 _STATUS = highspy.HighsModelStatus
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "presolve": "off",  # it would throw the basis away
     "simplex_scale_strategy": 0,  # the model is already in units near 1
-    "dual_simplex_cost_perturbation_multiplier": 0.1,
+    _PERTURBATION: 0.0,  # it would break ties anew, and so undo a good basis
 }
 _DEVEX = 1
 _PATIENCE = 5  # solves that must leave the upper rungs unused before they are dropped
@@ -99,7 +100,7 @@ class Relaxation:
             np.arange(matrices.rows) >= matrices.equalities,
         )
         basic[0][self._basic] = True
-        if not self.sliding and self.matrices.step.max() >= blocks.KEPT + blocks.AHEAD:
+        if self.matrices.step.max() >= blocks.KEPT + blocks.AHEAD:
             self._deepen(highs, self._by_blocks(numbers, ladder, basic) + 3)
         elif not self.sliding:
             self._deepen(highs, self.items.width)
@@ -123,8 +124,14 @@ class Relaxation:
         step = np.append(
             self.matrices.step[self._plain], np.tile(self.matrices.step[items.slack], depth)
         )
-        sides = np.array([matrices.row_low(rhs), rhs])
-        x = blocks.improve(self._new_highs(), matrix, np.array(columns), sides, step, basic)
+        row_step = np.zeros(matrices.rows, dtype=int)  # the latest of its columns
+        np.maximum.at(row_step, matrices.row_of, matrices.step[matrices.column_of])
+        x, _ = blocks.improve(
+            self._new_highs(),
+            matrix,
+            blocks.Side(np.array(columns), step, basic[0]),
+            blocks.Side(np.array([matrices.row_low(rhs), rhs]), row_step, basic[1]),
+        )
         used = (basic[0] | (x > TINY))[len(self._plain) :].reshape(depth, -1).any(axis=1)
         return int(np.flatnonzero(used).max(initial=0))
 
@@ -185,7 +192,9 @@ class Relaxation:
             raise TimeoutError
         if status != _STATUS.kOptimal and not (branching and status == _STATUS.kInfeasible):
             highs.clearSolver()  # a stale basis can mislead: believe a failure only from afresh
+            highs.setOptionValue(_PERTURBATION, 1.0)
             highs.run()
+            highs.setOptionValue(_PERTURBATION, _OPTIONS[_PERTURBATION])
             status = highs.getModelStatus()
         self.seconds += time.perf_counter() - began
         if status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
