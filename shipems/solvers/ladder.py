@@ -92,6 +92,14 @@ class Ladder:
         sizes = self.size.take(self._rung)
         return int((np.cumsum(sizes, axis=0) - sizes < room - TINY).sum(axis=0).max())
 
+    def untouched(self, numbers: Numbers) -> np.ndarray:
+        """A point in which nothing is given up yet, but for unwanted items that take no room."""
+        x = numbers.high.copy()
+        if self.cost.max(initial=0) > 0:
+            unwanted = self.items.column[(self.price == np.inf) & (self.cost > 0) & self.items.real]
+            x[unwanted] = numbers.low[unwanted]
+        return x
+
     def fill(self, x: np.ndarray, freed: np.ndarray) -> int:
         """Lower the items in `x` by the room freed on each rung. Gives the depth in use."""
         rung, line = np.nonzero(freed > TINY)

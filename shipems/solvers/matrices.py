@@ -29,6 +29,11 @@ class Numbers:
     low: np.ndarray
     high: np.ndarray
 
+    @property
+    def columns(self) -> tuple[np.ndarray, ...]:
+        """Each of these stays the very same array for as long as it does not change."""
+        return self.cost, self.low, self.high
+
     def cost_of(self, x: np.ndarray) -> float:
         return float(np.einsum("i,i", self.cost, x)) + self.offset  # `@` would wake BLAS threads
 
@@ -141,6 +146,7 @@ class Matrices:
         self.signs = np.sign(np.bincount(entry, raw.entries.sum(axis=1)))
         moves = abs(raw.entries) @ np.append(np.ones(len(self._vector) - 1), 0) + ~kept[raw.column]
         self.varies = np.bincount(entry, moves) > 0
+        self.priced = np.bincount(number[into], np.diff(raw.cost.indptr)) > 0
 
         self._cost = _Sums(raw, raw.cost, unit / self.objective_unit, number[into], factor)
         self._entries = _Sums(
@@ -164,18 +170,25 @@ class Matrices:
             for side, parameter in zip(self._bounds, program.bounds.get(key, []), strict=False):
                 if parameter is not None:
                     raw.parameters.append((parameter, _view(side, at.min(), parameter)))
-        self._parts = [(parameter.id, part) for parameter, part in raw.parameters]
+        self._parts = {parameter.id: [] for parameter, _ in raw.parameters}
+        for parameter, part in raw.parameters:
+            self._parts[parameter.id].append(part)
+        self._bounding = {p.id for both in program.bounds.values() for p in both if p is not None}
+        self._limits = tuple(self._bounds * self._per_unit)
         self.numbers({parameter.id: parameter.value for parameter, _ in raw.parameters}, {})
 
     def numbers(self, values: Values, held: Values) -> Numbers:
         """A parameter that is not in `values` keeps the value that it had."""
-        for key, part in self._parts:
-            if key in values:
-                part[...] = values[key]
-        cost, entries = (
-            sums(self._vector, self._factors, values.keys()) for sums in (self._cost, self._entries)
-        )
-        sides, (low, high) = self._sides @ self._vector, self._bounds * self._per_unit
+        for key, value in values.items():
+            for part in self._parts.get(key, ()):
+                part[...] = value
+        cost = self._cost(self._vector, self._factors, values)
+        entries = self._entries(self._vector, self._factors, values)
+        if not self._bounding.isdisjoint(values):
+            self._limits = tuple(self._bounds * self._per_unit)
+        sides, (low, high) = self._sides @ self._vector, self._limits
+        if held:
+            low, high = low.copy(), high.copy()
         for key, rows in held.items():
             at = self.where[key][: len(rows)]
             low[at] = high[at] = np.where(self.integer[at], np.rint(rows), rows / self.unit[at])
@@ -183,11 +196,6 @@ class Matrices:
 
     def matrix(self, entries: np.ndarray) -> sp.csc_array:
         return sp.csc_array((entries, self.row_of, self.starts), shape=(self.rows, self.columns))
-
-    def row_low(self, rhs: np.ndarray) -> np.ndarray:
-        low = rhs.copy()
-        low[self.equalities :] = -np.inf
-        return low
 
     def unpack(self, x: np.ndarray) -> dict[int, np.ndarray]:
         """The value of each variable, by its id and in its own unit."""

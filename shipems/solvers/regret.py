@@ -8,7 +8,9 @@ one step's misfit to another, so a plan is found by going through the steps with
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,6 +65,14 @@ class Slopes:
         return np.minimum(np.maximum(room, self.least), self.most)
 
 
+class Carriers(NamedTuple):
+    """What takes up a step's misfit. A store left among the `others` has no level to mind."""
+
+    flows: Slopes
+    others: Slopes
+    levels: Slopes
+
+
 class Steps:
     """Where each step's columns are. All the rows in which its slack stands are added up."""
 
@@ -95,27 +105,46 @@ class Steps:
         first = (step < 0).sum() + np.cumsum(counts) - counts
         self._others = np.argsort(step, kind="stable")[first[:, None] + place * self._real]
 
-    def regrets(self, numbers: Numbers, x: np.ndarray, reduced: np.ndarray) -> Regrets:
+    def regrets(
+        self, numbers: Numbers, x: np.ndarray, reduced: np.ndarray
+    ) -> tuple[Regrets, Iterator[Carriers]]:
+        """The carriers are first all stores as one, and then only those that are free to trade."""
         room = np.bincount(self._matrices.column_of, self._sign * numbers.entries, len(x))
 
         def columns(at: np.ndarray, taken: np.ndarray) -> Columns:
             return Columns(taken, reduced[at], x[at] - numbers.low[at], numbers.high[at] - x[at])
 
-        flows = self._flows, room[self._flows] * bool(self._stores)
-        others = self._others, room[self._others] * self._real
-        both = np.hstack([flows[0], others[0]]), np.hstack([flows[1], others[1]])
-        parts = both, flows, others, (self._levels, self._level_room)
-        slopes = (Slopes(columns(*part)) for part in parts)
-        return Regrets(columns(self.whole, room[self.whole]), *slopes)
+        flows, others = room[self._flows] * bool(self._stores), room[self._others] * self._real
+        both = np.hstack([self._flows, self._others])
+
+        def carriers(trades: np.ndarray) -> Carriers:
+            carried = flows * np.resize(trades, flows.shape)
+            return Carriers(
+                Slopes(columns(self._flows, carried)),
+                Slopes(columns(both, np.hstack([flows - carried, others]))),
+                Slopes(columns(self._levels, self._level_room * trades)),
+            )
+
+        def choices() -> Iterator[Carriers]:
+            yield carriers(np.ones(stores := self._levels.shape[1]))
+            if not (trades := _trading(columns(self._flows, flows), stores)).all():
+                yield carriers(trades)
+
+        every = Slopes(columns(both, np.hstack([flows, others])))
+        return Regrets(columns(self.whole, room[self.whole]), every), choices()
+
+
+def _trading(flows: Columns, stores: int) -> np.ndarray:
+    """The stores that can give back what they take up. One held at full power mostly cannot."""
+    ways = np.where(flows.room > 0, [flows.below, flows.above], [flows.above, flows.below]) > 1e-6
+    steps = ways.reshape(2, len(flows.room), -1, stores).any(axis=2).all(axis=0).sum(axis=0)
+    return steps >= 0.8 * steps.max()
 
 
 class Regrets:
     """The best few combinations of each step's whole items, and each step's `least` regret."""
 
-    def __init__(
-        self, items: Columns, both: Slopes, flows: Slopes, others: Slopes, levels: Slopes
-    ) -> None:
-        self._flows, self._others, self._levels = flows, others, levels
+    def __init__(self, items: Columns, both: Slopes) -> None:
         # From the whole number below the LP's value, an item moves by 1, 2, 4, ... either way.
         down = np.floor(items.below + 1e-6)
         self._start = down - items.below
@@ -153,13 +182,13 @@ class Regrets:
         self._unlisted = np.minimum(self._unlisted, score.take(ranked[:, count]))
         return [table.take(ranked[:, :count]) for table in tables]
 
-    def summed(self, hoped: float) -> float:
+    def summed(self, carriers: Carriers, hoped: float) -> float:
         """A bound on all regret, up to the one `hoped` for, from where the stores run out.
 
         Whatever room the steps up to there leave over or lack in all, the stores' level or the
         other columns must take up. That is one knapsack, solved by listing its partial sums.
         """
-        flows, others, levels = self._flows, self._others, self._levels
+        flows, others, levels = carriers
         up, down = (
             np.where(np.abs(reach) > _TINY, np.abs(slope), _NEVER)
             for reach, slope in [(levels.most, levels.up), (levels.least, levels.down)]
@@ -198,9 +227,9 @@ class Regrets:
         ends = totals + np.maximum(over * (sums - 1e-7), -under * (sums + 1e-7)).clip(0)
         return float(base + ends.min(initial=limit))
 
-    def plan(self) -> np.ndarray | None:
+    def plan(self, carriers: Carriers) -> np.ndarray | None:
         """How far to move each whole item. It is a guess, as ramps and the like are not seen."""
-        flows, others, levels, freed = self._flows, self._others, self._levels, self._freed
+        (flows, others, levels), freed = carriers, self._freed
         # The room that a combination frees goes first to the stores or first to the rest.
         shares = [flows.nearest(freed), freed - others.nearest(freed)]
         costs = [flows(share) + others(freed - share) for share in shares]

@@ -1,4 +1,4 @@
-"""The LP relaxation, kept in one long-lived HiGHS solver that is told only what has changed."""
+"""The LP relaxation, as small as it can be made, and kept warm from one solve to the next."""
 
 from __future__ import annotations
 
@@ -6,24 +6,14 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from shipems.errors import SolverError
 from shipems.solvers import blocks
 from shipems.solvers.ladder import TINY, Items, Ladder
 from shipems.solvers.matrices import Matrices, Numbers
+from shipems.solvers.simplex import BASIC, LOWER, Simplex
 
-_STATUS = highspy.HighsModelStatus
-_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
-_OPTIONS: dict[str, bool | int | float | str] = {
-    "output_flag": False,
-    "presolve": "off",  # it would throw the basis away
-    "simplex_scale_strategy": 0,  # the model is already in units near 1
-    _PERTURBATION: 0.0,  # it would break ties anew, and so undo a good basis
-}
-_DEVEX = 1
 _PATIENCE = 5  # solves that must leave the upper rungs unused before they are dropped
 
 
@@ -35,172 +25,144 @@ class Point:
     cost: float
     numbers: Numbers
     ladder: Ladder
-    solution: highspy.HighsSolution
+    solution: Any
+
+
+def following(step: np.ndarray) -> np.ndarray:
+    """The index of the same row or column a step later. The last step's is its own."""
+    return np.arange(len(step)) + (np.diff(step, append=0) == 1)
 
 
 class Relaxation:
-    """HiGHS holds the columns that are no items, and after them the rungs in use, rung by rung.
+    """The LP has the plain columns, and after them the rungs in use, rung by rung.
 
-    The ladders deepen as the solves need, and with `sliding` they also shorten again.
-    The columns `basic` go into the first basis.
+    A column that only measures how far one equation is off becomes that row's range. The ladders
+    deepen as the solves need, and with `sliding` they also shorten again. The columns `basic` go
+    into the first basis.
     """
 
     def __init__(self, matrices: Matrices, items: Items, basic: np.ndarray, sliding: bool) -> None:
         self.matrices, self.items, self.sliding = matrices, items, sliding
         self.seconds, self.stop_at = 0.0, np.inf
-        plain = np.ones(matrices.columns, dtype=bool)
-        plain[items.real_columns] = False
+        self.simplex: Simplex | None = None
+        ranges = basic[(np.diff(matrices.starts)[basic] == 1) & ~matrices.priced[basic]]
+        self._ranges, self._range_entries = ranges, matrices.starts[ranges]
+        self._range_rows = matrices.row_of[self._range_entries].astype(np.intp)
+        plain = ~items.is_item
+        plain[ranges] = False
         self._plain = np.flatnonzero(plain)
-        self._basic = np.searchsorted(self._plain, basic)
-        self._entries = np.flatnonzero(plain[matrices.column_of])
         self._varying = np.flatnonzero(plain[matrices.column_of] & matrices.varies)
-        self._highs: Any = None
-        self._limited = np.inf
-        self._depth, self._idle = -1, 0
+        self._rungs_at = matrices.rows + len(self._plain)
 
-    def solve(self, numbers: Numbers, ladder: Ladder | None = None) -> Point | None:
-        """The optimum, or None if there is no feasible point. Give the `ladder` if it is known."""
-        branching, ladder = ladder is not None, ladder or Ladder(self.items, numbers)
-        highs = self._highs or self._start(numbers, ladder)
-        while True:
-            self._update(highs, numbers, ladder)
-            if not self._run(highs, branching):
-                return None
-            solution = highs.getSolution()
-            solved = np.fromiter(solution.col_value, float, len(self._cost))
-            freed = solved[len(self._plain) :].reshape(self._depth + 1, -1)
-            if self._depth == self.items.width or freed[0].max(initial=0) <= TINY:
-                break
-            self._deepen(highs, max(ladder.depth_for(freed.sum(axis=0)), self._depth) + 2)
-        x = numbers.high.copy()
-        if ladder.cost.max(initial=0) > 0:  # an item that takes no room may still be unwanted
-            unwanted = self.items.column[
-                (ladder.price == np.inf) & (ladder.cost > 0) & self.items.real
-            ]
-            x[unwanted] = numbers.low[unwanted]
-        x[self._plain] = solved[: len(self._plain)]
-        used = ladder.fill(x, freed[1:])
-        if self.sliding:
-            self._trim(highs, used + 2)
-        return Point(x, numbers.cost_of(x), numbers, ladder, solution)
-
-    def _start(self, numbers: Numbers, ladder: Ladder) -> Any:
-        self._highs = highs = self._new_highs()
-        matrices, count = self.matrices, len(self._plain)
-        self._rhs, self._held = numbers.rhs, numbers.entries[self._varying]
-        self._cost, self._low, self._high = np.zeros((3, count))
-        none = np.array([], dtype=np.int32)
-        highs.addRows(matrices.rows, matrices.row_low(self._rhs), self._rhs, 0, none, none, none)
-        starts = np.searchsorted(self._entries, matrices.starts[self._plain]).astype(np.int32)
-        rows, entries = matrices.row_of[self._entries], numbers.entries[self._entries]
-        highs.addCols(count, self._cost, self._low, self._high, len(rows), starts, rows, entries)
-        self._deepen(highs, 0)
-        basic = (
-            np.zeros(count + self.items.width * len(self.items.rows) + len(self.items.rows), bool),
-            np.arange(matrices.rows) >= matrices.equalities,
-        )
-        basic[0][self._basic] = True
-        if self.matrices.step.max() >= blocks.KEPT + blocks.AHEAD:
-            self._deepen(highs, self._by_blocks(numbers, ladder, basic) + 3)
-        elif not self.sliding:
-            self._deepen(highs, self.items.width)
-        blocks.set_basis(highs, basic[0][: len(self._cost)], basic[1])
-        return highs
-
-    def _new_highs(self) -> Any:
-        highs: Any = highspy.Highs()  # its type stubs lack methods that it has
-        once = {} if self.sliding else {"simplex_dual_edge_weight_strategy": _DEVEX}
-        for option, value in (_OPTIONS | once).items():
-            highs.setOptionValue(option, value)
-        return highs
-
-    def _by_blocks(self, numbers: Numbers, ladder: Ladder, basic: Any) -> int:
-        """Improve the first basis, with the ladders whole. Gives the depth that was used."""
-        items, matrices, depth = self.items, self.matrices, self.items.width + 1
-        rows, shape = np.tile(items.rows, depth), (matrices.rows, depth * len(items.rows))
-        rungs = sp.csc_array((np.tile(-items.sign, depth), rows, np.arange(len(rows) + 1)), shape)
-        matrix = sp.hstack([matrices.matrix(numbers.entries)[:, self._plain], rungs], "csc")
-        *columns, rhs = self._vectors(numbers, ladder, items.width)
-        step = np.append(
-            self.matrices.step[self._plain], np.tile(self.matrices.step[items.slack], depth)
-        )
         row_step = np.zeros(matrices.rows, dtype=int)  # the latest of its columns
         np.maximum.at(row_step, matrices.row_of, matrices.step[matrices.column_of])
-        x, _ = blocks.improve(
-            self._new_highs(),
-            matrix,
-            blocks.Side(np.array(columns), step, basic[0]),
-            blocks.Side(np.array([matrices.row_low(rhs), rhs]), row_step, basic[1]),
-        )
-        used = (basic[0] | (x > TINY))[len(self._plain) :].reshape(depth, -1).any(axis=1)
-        return int(np.flatnonzero(used).max(initial=0))
+        self._step = np.append(row_step, matrices.step[self._plain])
+        self._status = np.full(self._rungs_at, LOWER)
+        self._status[matrices.equalities : matrices.rows] = self._status[self._range_rows] = BASIC
+        self._status[matrices.rows :][np.isin(self._plain, basic)] = BASIC
+        self._depth, self._idle, self._moved = -1, 0, False
+        self._known: Numbers | None = None
 
-    def _deepen(self, highs: Any, depth: int) -> None:
-        more = min(depth, self.items.width) - self._depth
-        rows, signs = np.tile(self.items.rows, more), np.tile(-self.items.sign, more)
-        zeros, starts = np.zeros(len(rows)), np.arange(len(rows), dtype=np.int32)
-        highs.addCols(len(rows), zeros, zeros, zeros, len(rows), starts, rows, signs)
-        self._cost, self._low, self._high = (
-            np.append(held, zeros) for held in (self._cost, self._low, self._high)
-        )
-        self._depth, self._idle = self._depth + more, 0
+    def solve(self, numbers: Numbers, shift: int = 0, ladder: Ladder | None = None) -> Point | None:
+        """The optimum, or None if there is no feasible point.
 
-    def _trim(self, highs: Any, keep: int) -> None:
-        self._idle = self._idle + 1 if keep < 0.7 * self._depth else 0
-        if self._idle < _PATIENCE:
-            return
-        count = len(self._plain) + (keep + 1) * len(self.items.rows)
-        if highs.getBasicVariables()[1].max() < count:  # dropping a basic column costs the basis
-            dropped = np.arange(count, len(self._cost), dtype=np.int32)
-            highs.deleteCols(len(dropped), dropped)
-            self._cost, self._low, self._high = (
-                held[:count] for held in (self._cost, self._low, self._high)
-            )
-            self._depth, self._idle = keep, 0
+        With a `ladder` this is a branch of the last solve without one. Any other starts from the
+        basis of that solve, moved by `shift` steps.
+        """
+        root, ladder = ladder is None, ladder or Ladder(self.items, numbers)
+        if not (lp := self.simplex):
+            lp = self._start(numbers, ladder)
+        elif root:
+            status = self._status[self._next] if shift else self._status
+            if self._moved or (status != self._status).any():
+                lp.start_from(status)
+        self._moved = True
+        while True:
+            self._update(lp, numbers, ladder)
+            began = time.perf_counter()
+            feasible = lp.run(self.stop_at, doubting=root)
+            self.seconds += time.perf_counter() - began
+            if not feasible:
+                return None
+            values, solution = lp.solution()
+            freed = values[self._rungs_at :].reshape(self._depth + 1, -1)
+            if self._depth == self.items.width or freed[0].max(initial=0) <= TINY:
+                break
+            self._resize(lp, max(ladder.depth_for(freed.sum(axis=0)), self._depth) + 2)
 
-    def _vectors(self, numbers: Numbers, ladder: Ladder, depth: int) -> tuple[np.ndarray, ...]:
-        """The costs, lower and upper bounds of the LP's columns, and its right-hand side."""
-        price, size = ladder.rungs(depth)
-        cost = np.concatenate([numbers.cost.take(self._plain), price.ravel()])
-        low = np.concatenate([numbers.low.take(self._plain), np.zeros(size.size)])
-        high = np.concatenate([numbers.high.take(self._plain), size.ravel()])
-        rhs = numbers.rhs.copy()
+        x = ladder.untouched(numbers)
+        x[self._plain] = values[lp.rows : self._rungs_at]
+        off = numbers.rhs[self._range_rows] - values[self._range_rows]
+        x[self._ranges] = off / numbers.entries[self._range_entries]
+        used = ladder.fill(x, freed[1:]) + 2
+        if root and self.sliding:
+            self._status, self._moved = lp.status(values), False
+            self._idle = self._idle + 1 if used < 0.7 * self._depth else 0
+            if self._idle >= _PATIENCE:
+                self._resize(lp, used)
+        return Point(x, numbers.cost_of(x), numbers, ladder, solution)
+
+    def _start(self, numbers: Numbers, ladder: Ladder) -> Simplex:
+        matrices, width = self.matrices, self.items.width
+        matrix = matrices.matrix(numbers.entries)[:, self._plain]
+        depth = 0 if self.sliding else width
+        if self._step.max() >= blocks.KEPT + blocks.AHEAD:
+            whole, step = sp.hstack([matrix, self._rungs(width + 1)], "csc"), self._steps(width)
+            self._status = np.pad(self._status, (0, len(step) - self._rungs_at))
+            full = self._numbers(numbers, ladder, width)
+            blocks.improve(whole, full, step, self._status)
+            used = ((self._status != LOWER) & (full[2] > 0))[self._rungs_at :]
+            depth = np.flatnonzero(used.reshape(width + 1, -1).any(axis=1)).max(initial=0) + 3
+            del whole, full
+        branching = self.sliding and matrices.integer[self._plain].any()
+        self.simplex = lp = Simplex(matrix, np.zeros((3, self._rungs_at)), steep=branching)
+        self._entries = numbers.entries[self._varying]
+        self._resize(lp, depth)
+        self._update(lp, numbers, ladder)
+        lp.start_from(self._status)
+        return lp
+
+    def _steps(self, depth: int) -> np.ndarray:
+        return np.append(self._step, np.tile(self.matrices.step[self.items.slack], depth + 1))
+
+    def _rungs(self, count: int) -> sp.csc_array:
+        rows, signs = np.tile(self.items.rows, count), np.tile(-self.items.sign, count)
+        starts = np.arange(len(rows) + 1, dtype=np.int32)
+        return sp.csc_array((signs, rows, starts), (self.matrices.rows, len(rows)))
+
+    def _resize(self, lp: Simplex, depth: int) -> None:
+        depth = min(depth, self.items.width)
+        self._next = following(self._steps(depth))
+        if (more := (size := len(self._next)) - lp.numbers.shape[1]) > 0:
+            lp.append(self._rungs(depth - self._depth), np.zeros((3, more)))
+        else:
+            lp.cut(size)
+        self._status = np.append(self._status, np.full(size, LOWER))[:size]
+        self._depth, self._idle, self._moved = depth, 0, True
+
+    def _numbers(self, numbers: Numbers, ladder: Ladder, depth: int) -> np.ndarray:
+        """The cost, low and high of the LP's rows and columns."""
+        known, rows, at = self._known, self.matrices.rows, self._rungs_at
+        if not known or any(a is not b for a, b in zip(known.columns, numbers.columns)):
+            self._columns = np.array([side[self._plain] for side in numbers.columns])
+            limits = np.array([numbers.low[self._ranges], numbers.high[self._ranges]])
+            self._margins = np.zeros((3, rows))
+            self._margins[1, self.matrices.equalities :] = -np.inf
+            ends = -limits * numbers.entries[self._range_entries]
+            self._margins[1:, self._range_rows] = np.sort(ends, axis=0)
+        self._known, rhs = numbers, numbers.rhs.copy()
         rhs[self.items.rows] -= self.items.sign * ladder.taken
-        return cost, low, high, rhs
+        price, size = ladder.rungs(depth)
+        table = np.zeros((3, at + size.size))
+        np.add(self._margins[1:], rhs, out=table[1:, :rows])
+        table[:, rows:at], table[0, at:], table[2, at:] = self._columns, price.ravel(), size.ravel()
+        return table
 
-    def _update(self, highs: Any, numbers: Numbers, ladder: Ladder) -> None:
-        cost, low, high, rhs = self._vectors(numbers, ladder, self._depth)
-        at = _where(cost != self._cost)
-        highs.changeColsCost(len(at), at, cost[at])
-        at = _where((low != self._low) | (high != self._high))
-        highs.changeColsBounds(len(at), at, low[at], high[at])
-        at = _where(rhs != self._rhs)
-        highs.changeRowsBounds(len(at), at, self.matrices.row_low(rhs)[at], rhs[at])
-        held = numbers.entries[self._varying]
-        for entry in self._varying[held != self._held]:
-            column = np.searchsorted(self._plain, self.matrices.column_of[entry])
-            highs.changeCoeff(self.matrices.row_of[entry], int(column), numbers.entries[entry])
-        self._cost, self._low, self._high, self._rhs, self._held = cost, low, high, rhs, held
-
-    def _run(self, highs: Any, branching: bool) -> bool:
-        began = time.perf_counter()
-        if self.stop_at != self._limited:  # HiGHS counts the time of all its runs
-            highs.setOptionValue("time_limit", highs.getRunTime() + max(self.stop_at - began, 0))
-            self._limited = self.stop_at
-        highs.run()
-        if (status := highs.getModelStatus()) == _STATUS.kTimeLimit:
-            raise TimeoutError
-        if status != _STATUS.kOptimal and not (branching and status == _STATUS.kInfeasible):
-            highs.clearSolver()  # a stale basis can mislead: believe a failure only from afresh
-            highs.setOptionValue(_PERTURBATION, 1.0)
-            highs.run()
-            highs.setOptionValue(_PERTURBATION, _OPTIONS[_PERTURBATION])
-            status = highs.getModelStatus()
-        self.seconds += time.perf_counter() - began
-        if status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
-            raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}.")
-        return status == _STATUS.kOptimal
-
-
-def _where(mask: np.ndarray) -> np.ndarray:
-    return mask.nonzero()[0].astype(np.int32)
+    def _update(self, lp: Simplex, numbers: Numbers, ladder: Ladder) -> None:
+        lp.update(self._numbers(numbers, ladder, self._depth))
+        if self._varying.size:
+            entries = numbers.entries[self._varying]
+            for at in self._varying[entries != self._entries]:
+                column = int(self._plain.searchsorted(self.matrices.column_of[at]))
+                lp.highs.changeCoeff(self.matrices.row_of[at], column, numbers.entries[at])
+            self._entries = entries

@@ -138,7 +138,7 @@ def branch(
     x = numbers.low.copy()
     x[free] = 0.0
     whole = matrices.matrix(numbers.entries)
-    rhs, rows = numbers.rhs - whole @ x, whole[:, free].tocsr()
+    rhs, cells = numbers.rhs - whole @ x, whole[:, free].tocoo()
 
     model = pyscipopt.Model()
     model.hideOutput()
@@ -149,13 +149,13 @@ def branch(
     columns = zip(kinds, numbers.low[free], numbers.high[free], numbers.cost[free], strict=True)
     variables = [model.addVar("", str(kind), low, high, cost) for kind, low, high, cost in columns]
     model.addObjoffset(numbers.offset + numbers.cost @ x)
-    for row, low in enumerate(matrices.row_low(rhs)):
-        part = slice(rows.indptr[row], rows.indptr[row + 1])
-        terms = zip(rows.indices[part].tolist(), rows.data[part].tolist(), strict=True)
-        total = pyscipopt.quicksum(entry * variables[column] for column, entry in terms)
-        model.addCons(
-            pyscipopt.ExprCons(total, lhs=low if np.isfinite(low) else None, rhs=rhs[row])
-        )
+    empty, equalities = pyscipopt.Expr(), matrices.equalities
+    rows = [
+        model.addCons(pyscipopt.ExprCons(empty, side if row < equalities else None, side))
+        for row, side in enumerate(rhs.tolist())
+    ]
+    for row, column, entry in zip(*(p.tolist() for p in (*cells.coords, cells.data)), strict=True):
+        model.addConsCoeff(rows[row], variables[column], entry)
     if start is not None:
         solution = model.createSol()
         for variable, value in zip(variables, start[free].tolist(), strict=True):

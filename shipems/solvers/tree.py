@@ -13,7 +13,6 @@ from shipems.solvers.ladder import INTEGRAL
 from shipems.solvers.relaxation import Point, Relaxation
 
 DIVES = 8
-TRIAL = 6  # nodes after which a search that is getting nowhere is given up
 
 
 def broken(point: Point, at: np.ndarray) -> np.ndarray:
@@ -29,7 +28,7 @@ def within(lp: Relaxation, point: Point, at: np.ndarray, low: Any, high: Any) ->
     lows[at], highs[at] = (np.clip(side, numbers.low[at], numbers.high[at]) for side in (low, high))
     numbers = replace(numbers, low=lows, high=highs)
     ladder = point.ladder.narrowed(numbers) if lp.items.is_item[at].any() else point.ladder
-    return lp.solve(numbers, ladder)
+    return lp.solve(numbers, ladder=ladder)
 
 
 def better(first: Point | None, second: Point | None) -> Point | None:
@@ -52,17 +51,21 @@ def dive(lp: Relaxation, point: Point | None, at: np.ndarray, falls: np.ndarray)
 def search(
     lp: Relaxation, root: Point, at: np.ndarray, best: Point | None, allowed: float, nodes: int
 ) -> tuple[Point | None, float]:
-    """Best first. Gives the best point with the columns `at` whole, and a bound on any other."""
+    """Best first. Gives the best point with the columns `at` whole, and a bound on any other.
+
+    It gives up as soon as it is too slow to close the distance within `nodes`.
+    """
     order = count()
     frontier = [(root.cost, next(order), root)]
     for node in range(0, nodes, 2):
         distance = (best.cost if best else np.inf) - (frontier[0][0] if frontier else np.inf)
-        slow = best and node >= TRIAL and distance > (best.cost - root.cost) * (1 - node / nodes)
+        slow = best and node and distance > (best.cost - root.cost) * (1 - node / nodes)
         if not distance > allowed or slow:
             break
         point = heapq.heappop(frontier)[2]
         loose = broken(point, at)
-        column = loose[[np.abs(point.x[loose] % 1 - 0.5).argmin()]]
+        late = lp.matrices.step[loose] / (lp.matrices.step.max() + 1)
+        column = loose[[(np.abs(point.x[loose] % 1 - 0.5) - late / 2).argmin()]]
         x = point.x[column]
         for low, high in [(np.ceil(x), np.inf), (-np.inf, np.floor(x))]:
             if child := within(lp, point, column, low, high):

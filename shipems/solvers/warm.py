@@ -14,8 +14,9 @@ from shipems.solvers.ladder import INTEGRAL, Items
 from shipems.solvers.matrices import Matrices, Numbers
 from shipems.solvers.program import Answer, Job, Program
 from shipems.solvers.regret import Steps
-from shipems.solvers.relaxation import Point, Relaxation
+from shipems.solvers.relaxation import Point, Relaxation, following
 from shipems.solvers.scip import branch
+from shipems.solvers.simplex import duals
 
 OWN_NODES = 20
 WIDE = 5  # times the allowed distance: a thrifty job goes to SCIP only beyond this,
@@ -36,23 +37,20 @@ class WarmSolver:
         levels = matrices.where[program.items.id]
         items = Items(matrices, levels, matrices.where[program.slack.id])
         basic = [matrices.where[variable.id].ravel() for variable in program.defined]
-        self._lp = Relaxation(matrices, items, np.concatenate([[], *basic]), sliding)
+        self._lp = Relaxation(matrices, items, np.concatenate([levels[0, :0], *basic]), sliding)
         self._steps: Steps | None = None
         self._integers = np.flatnonzero(matrices.integer)
         self._plain = self._integers[~items.is_item[self._integers]]
         self._first = levels[0][matrices.integer[levels[0]]]
         self._falls = np.isin(np.arange(matrices.columns), levels)
-        self._next = np.arange(matrices.columns)  # the same variable's column, a step later
-        for columns in matrices.where.values():
-            if columns.ndim and len(columns) == len(levels):
-                self._next[columns[:-1]] = columns[1:]
+        self._next = following(matrices.step)
         self._last: np.ndarray | None = None
         self._searched = 0.0  # how many times the allowed distance SCIP left, on the whole plan
 
     def solve(self, job: Job) -> tuple[Answer | None, float]:
         """The best point, or None if there is none, and the seconds inside HiGHS and SCIP."""
         self._lp.seconds, self._lp.stop_at = 0.0, job.stop_at
-        root = self._lp.solve(self.matrices.numbers(job.values, job.held))
+        root = self._lp.solve(self.matrices.numbers(job.values, job.held), job.shift)
         answer = self._close(job, root) if root else None
         return answer, self._lp.seconds
 
@@ -137,32 +135,40 @@ class WarmSolver:
             yield replace(refit, x=x, cost=root.numbers.cost_of(x)), root.cost
 
         self._steps = self._steps or Steps(self._program, self.matrices)
-        regrets = self._steps.regrets(point.numbers, point.x, self._reduced(point))
+        regrets, choices = self._steps.regrets(point.numbers, point.x, self._reduced(point))
         if point is root:
             yield None, root.cost + regrets.least.sum()
-        if (change := regrets.plan()) is not None:
+        for carriers in choices:
+            if (change := regrets.plan(carriers)) is None:
+                continue
             x = point.x.copy()
             x[self._steps.whole] += change
-            yield (found := self._fixed(root, x, self._integers)), root.cost
+            yield (found := self._near(root, x)), root.cost
             if found and point is root and (stores := self._program.stores) and stores.lossless:
                 hoped = found.cost - root.cost - 0.98 * self._allowed(job, found)
-                yield None, root.cost + regrets.summed(hoped)
+                yield None, root.cost + regrets.summed(carriers, hoped)
         if self.sliding:
             yield self._fixed(root, rounded, self._integers), root.cost
         if last is not None:  # its last step is the only new one
             newest = self.matrices.step == self.matrices.step.max()
-            yield self._fixed(root, np.where(newest, rounded, last), self._integers), root.cost
+            yield self._near(root, np.where(newest, rounded, last)), root.cost
+
+    def _near(self, root: Point, guess: np.ndarray) -> Point | None:
+        """With the integers as in `guess`. If that cannot be, more items are given up."""
+        if found := self._fixed(root, guess, self._integers):
+            return found
+        high = np.rint(guess[self._integers])
+        low = np.where(self._lp.items.is_item[self._integers], -np.inf, high)
+        found = tree.within(self._lp, root, self._integers, low, high)
+        return found and self._fixed(root, found.ladder.rounded(found.x), self._integers)
 
     def _fixed(self, point: Point, guess: np.ndarray, at: np.ndarray) -> Point | None:
         """The LP's optimum with the columns `at` held at the integers nearest to `guess`."""
         return tree.within(self._lp, point, at, *[np.rint(guess[at])] * 2)
 
     def _reduced(self, point: Point) -> np.ndarray:
-        matrices, duals = self.matrices, np.array(point.solution.row_dual)
-        priced = np.bincount(
-            matrices.column_of, point.numbers.entries * duals[matrices.row_of], len(point.x)
-        )
-        return point.numbers.cost - priced
+        priced = point.numbers.entries * duals(point.solution)[self.matrices.row_of]
+        return point.numbers.cost - np.bincount(self.matrices.column_of, priced, len(point.x))
 
     def _narrowed(self, root: Point, best: Point) -> Numbers:
         """Rule out the integers whose reduced cost alone makes them worse than `best`."""

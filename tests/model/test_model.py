@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from helpers import battery, event, known, one_load, run, teaching
@@ -69,9 +70,15 @@ def test_free_surplus_dodges_the_ramp_limit():
     assert dear.summary["energy_not_served_mj"] == pytest.approx(2)
 
 
-def test_without_the_tie_break_charging_is_put_off():
-    early, late = (run(known("recharge", tie_break=value)).soc.loc[50] for value in (0.01, 0))
-    assert late.mean() < early.mean() - 0.02
+def test_without_the_tie_break_a_trifle_puts_charging_off():
+    def trifle(window):
+        window.add_cost(1e-3 * cp.sum(window.soc[:-1]))
+
+    early, late = (
+        run(known("recharge", tie_break=value), extend=trifle).soc.loc[50] for value in (0.01, 0)
+    )
+    assert early.min() == pytest.approx(0.8)
+    assert late.mean() < 0.78
 
 
 def test_a_generator_with_no_initial_power_starts_anywhere():

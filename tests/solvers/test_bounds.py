@@ -12,7 +12,7 @@ import shipems
 from shipems.solvers import regret, tree
 from shipems.solvers.regret import Steps
 
-SEEDS = range(40)
+SEEDS = range(60)
 
 
 def window(seed):
@@ -37,7 +37,7 @@ def window(seed):
             soc_initial=rng.choice([0.2, 0.4, 0.8]),
             zone=zones[n],
         )
-        for n in range(rng.choice([0, 1, 1, 1, 2]))
+        for n in range(rng.choice([0, 1, 1, 2, 2]))
     ]
     lines = [{"name": "c", "from_zone": "a", "to_zone": "b", "max_mw": 2}] * (zones[1] == "b")
     sets["ramp_mw_per_s"] = rng.choice([0.3, 9])
@@ -59,9 +59,11 @@ def searched(seed):
 
 
 def regrets(seed):
+    """The bound by steps, then the summed one with all stores, then with those that trade."""
     solver, root, _ = searched(seed)
     steps = Steps(solver._program, solver.matrices)
-    return steps.regrets(root.numbers, root.x, solver._reduced(root))
+    found, choices = steps.regrets(root.numbers, root.x, solver._reduced(root))
+    return [found.least.sum(), *(found.summed(carriers, hoped=1e9) for carriers in choices)]
 
 
 @pytest.mark.parametrize("lists", [(512, 24), (2, 2), (4, 1)])
@@ -71,13 +73,12 @@ def test_no_bound_passes_the_optimum(seed, lists, monkeypatch):
     monkeypatch.setattr(regret, "KEPT", lists[1])
     _, root, points = searched(seed)
     least, found = points[0].cost - root.cost + 1e-5, regrets(seed)
-    assert found.least.sum() <= least
-    assert found.summed(hoped=1e9) <= least
+    assert max(found) <= least
 
 
 def test_each_bound_does_tighten():
-    by_step = np.array([regrets(seed).least.sum() for seed in SEEDS])
-    summed = np.array([regrets(seed).summed(hoped=1e9) for seed in SEEDS])
+    by_step, summed = np.array([regrets(seed)[:2] for seed in SEEDS]).T
+    assert sum(len(regrets(seed)) == 3 for seed in SEEDS) > 3
     assert (by_step > 1e-3).sum() > 15
     assert (summed > by_step + 1e-3).sum() > 3
 

@@ -10,7 +10,7 @@ import pytest
 from helpers import known, random_plant, run, teaching
 
 import shipems
-from shipems.solvers import blocks, relaxation
+from shipems.solvers import blocks, simplex
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -92,15 +92,15 @@ def test_only_the_main_thread_lets_scip_catch_ctrl_c(models):
 
 
 def test_a_deadline_limits_both_solvers_and_uses_one_thread(models, monkeypatch):
-    limits, threads, solve = [], set(), relaxation.Relaxation._run
+    limits, threads, solve = [], set(), simplex.Simplex.run
 
-    def watched(self, highs, branching):
-        optimal = solve(self, highs, branching)
-        limits.append(highs.getOptions().time_limit - highs.getRunTime())
+    def watched(self, *args, **options):
+        optimal = solve(self, *args, **options)
+        limits.append(self.highs.getOptions().time_limit - self.highs.getRunTime())
         threads.add(threading.current_thread())
         return optimal
 
-    monkeypatch.setattr(relaxation.Relaxation, "_run", watched)
+    monkeypatch.setattr(simplex.Simplex, "run", watched)
     ship, controller = shipems.Ship(hard()), shipems.Controller(hard(), deadline_s=1000)
     for _ in range(2):
         ship.apply(controller.step(ship.state, ship.forecast(60)))
