@@ -57,15 +57,15 @@ def starting(m: Frame) -> None:
     stop = m.variable("stop", 0, ones, ONES, defined=True)
     m.require(on - m.earlier(on) - given("on_before") == start - stop)
 
-    # The starts within the least time on line and since any trip; the stops too recent to undo.
-    young, resting = (
-        m.variable(name, 0, ones, ONES, defined=True) for name in ("young", "resting")
-    )
+    # A set on line is `young` for its least time there, or until a trip, and then free to stop.
+    # One that has stopped is `resting` until it could be back.
+    young = on - m.variable("may_stop", 0, ones, ONES, defined=True)
+    resting = 1 - on - m.variable("may_start", 0, ones, ONES, defined=True)
     aged = cp.multiply(given("untripped"), m.earlier(start, np.maximum(sets.min_up[at], 1)))
     rested = m.earlier(stop, np.maximum(sets.min_down + sets.delay, 1)[at])
     kept = cp.multiply(given("usable"), m.earlier(young))
-    m.require(young == kept + start - aged, young <= on)
-    m.require(resting == m.earlier(resting) + stop - rested, resting <= 1 - on)
+    m.require(young == kept + start - aged)
+    m.require(resting == m.earlier(resting) + stop - rested)
 
     most = cp.multiply(given("high"), on)
     m.require(power >= cp.multiply(given("floor"), on))

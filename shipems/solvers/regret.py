@@ -70,6 +70,7 @@ class Carriers(NamedTuple):
 
     flows: Slopes
     others: Slopes
+    sure: Slopes  # those of the others that no ramp or other row can hold back
     levels: Slopes
 
 
@@ -104,6 +105,7 @@ class Steps:
         self._real = place < counts[:, None]
         first = (step < 0).sum() + np.cumsum(counts) - counts
         self._others = np.argsort(step, kind="stable")[first[:, None] + place * self._real]
+        self._alone = np.diff(matrices.starts)[self._others] == 1
 
     def regrets(
         self, numbers: Numbers, x: np.ndarray, reduced: np.ndarray
@@ -122,6 +124,7 @@ class Steps:
             return Carriers(
                 Slopes(columns(self._flows, carried)),
                 Slopes(columns(both, np.hstack([flows - carried, others]))),
+                Slopes(columns(both, np.hstack([flows - carried, others * self._alone]))),
                 Slopes(columns(self._levels, self._level_room * trades)),
             )
 
@@ -188,7 +191,7 @@ class Regrets:
         Whatever room the steps up to there leave over or lack in all, the stores' level or the
         other columns must take up. That is one knapsack, solved by listing its partial sums.
         """
-        flows, others, levels = carriers
+        flows, others, _, levels = carriers
         up, down = (
             np.where(np.abs(reach) > _TINY, np.abs(slope), _NEVER)
             for reach, slope in [(levels.most, levels.up), (levels.least, levels.down)]
@@ -229,7 +232,7 @@ class Regrets:
 
     def plan(self, carriers: Carriers) -> np.ndarray | None:
         """How far to move each whole item. It is a guess, as ramps and the like are not seen."""
-        (flows, others, levels), freed = carriers, self._freed
+        (flows, _, others, levels), freed = carriers, self._freed
         # The room that a combination frees goes first to the stores or first to the rest.
         shares = [flows.nearest(freed), freed - others.nearest(freed)]
         costs = [flows(share) + others(freed - share) for share in shares]
