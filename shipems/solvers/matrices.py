@@ -79,6 +79,21 @@ class _Compiled:
             tensor[-m:],
         )
 
+    def bound_signs(self, columns: np.ndarray) -> None:
+        """cvxpy gives each `cp.pos` a row that says only `x ≥ 0`. For these columns it is a bound."""
+        constant = (np.diff(self.entries.indptr) == 1) & (self.entries[:, [-1]].sum(axis=1) < 0)
+        alone = np.bincount(self.row, minlength=self.rhs.shape[0]) + np.diff(self.rhs.indptr) == 1
+        sign = constant & alone[self.row] & (self.row >= self.equalities) & columns[self.column]
+        self.bounds[0, self.column[sign]] = np.maximum(self.bounds[0, self.column[sign]], 0)
+        kept = np.ones(len(alone), dtype=bool)
+        kept[self.row[sign]] = False
+        self.row = (np.cumsum(kept, dtype=np.int32) - 1)[self.row[~sign]]
+        self.column, self.entries, self.rhs = (
+            self.column[~sign],
+            self.entries[~sign],
+            self.rhs[kept],
+        )
+
 
 def _view(vector: np.ndarray, start: int, parameter: cp.Parameter) -> np.ndarray:
     return vector[start : start + parameter.size].reshape(parameter.shape, order="F")
@@ -116,6 +131,9 @@ class Matrices:
     def __init__(self, program: Program) -> None:
         raw = _Compiled(program.problem)
         self._vector, where = raw.vector, raw.where
+        own = {variable.id for variable in program.problem.variables()}
+        if added := [where[key].ravel() for key in where.keys() - own]:
+            raw.bound_signs(np.isin(np.arange(len(raw.integer)), np.concatenate(added)))
         self.rows, n = shape = raw.rhs.shape[0], len(raw.integer)
         self.equalities = raw.equalities
         for parameter, part in raw.parameters:
