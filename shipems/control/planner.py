@@ -49,9 +49,11 @@ class Planner:
         self._compiled: dict[Form, tuple[Window, WarmSolver | None]] = {}
         self.window, self.solver = self._compile(form := frozenset(self._twins.agreeing(first)))
         if reusable:  # f3 will soon have levelled the stores, and an event may part twins
-            self._compile(form := form | self._twins.of.keys() & {"storage"})
-            self._compile(form & {"storage"} if len(plant.case.events) else form)
-            self._compile(form | {"guided"} if first.worth else form)
+            level = form | self._twins.of.keys() & {"storage"}
+            self._compile(level & {"storage"} if len(plant.case.events) else level)
+            for each in (form, level):
+                self._compile(each)
+                self._compile(each | {"guided"} if first.worth else each)
 
     def compile_all(self) -> None:
         """Compile now whatever a later step could otherwise have to compile."""

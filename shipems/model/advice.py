@@ -14,8 +14,9 @@ DERIVE = "Or leave omega out, and it is derived from the case."
 
 
 def warn_of_weights(plant: Plant, outbidding_only: bool = False) -> None:
-    for warning in [*_outbidding(plant), *([] if outbidding_only else _wasteful(plant))]:
-        log.warning("Warning: %s", warning)
+    if log.isEnabledFor(logging.WARNING):
+        for warning in [*_outbidding(plant), *([] if outbidding_only else _wasteful(plant))]:
+            log.warning("Warning: %s", warning)
 
 
 def _outbidding(plant: Plant) -> Iterator[str]:

@@ -70,9 +70,10 @@ class Devices:
 
     def twins(self) -> np.ndarray:
         """For each device, the first that is identical to it, but for the state it starts in."""
-        alike = [column for column in self.table if "initial" not in column]
-        table = self.table.assign(row=self.rows, zone=self.zone)  # no lines, no zones
-        return table.groupby(alike, dropna=False).row.transform("first").to_numpy(int)
+        alike = [name != "zone" and "initial" not in name for name in self.table]
+        cells = zip(self.zone, self.table.to_numpy(object)[:, alike].tolist(), strict=True)
+        _, first, group = np.unique([*map(repr, cells)], return_index=True, return_inverse=True)
+        return first[group]
 
     def merged(self, twins: np.ndarray) -> Self:
         """One device for each group of twins."""

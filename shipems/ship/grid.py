@@ -50,6 +50,9 @@ class Grid:
     def serve(self, wanted: np.ndarray) -> np.ndarray:
         """Serve up to the `wanted` share of each load, highest weight first."""
         loads, served = self.plant.loads, wanted.copy()
+        if not self.flow and (need := float(wanted @ self.now.demand_mw[0])) <= sum(self.left):
+            self.draw(0, need)
+            return served
         for load in np.argsort(-self.now.weight[0], kind="stable").tolist():
             zone, demand = int(loads.zone[load]), float(self.now.demand_mw[0, load])
             before = self.left.copy(), self.flow.copy()

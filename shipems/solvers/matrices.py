@@ -188,21 +188,26 @@ class Matrices:
             for side, parameter in zip(self._bounds, program.bounds.get(key, []), strict=False):
                 if parameter is not None:
                     raw.parameters.append((parameter, _view(side, at.min(), parameter)))
-        self._parts = {parameter.id: [] for parameter, _ in raw.parameters}
+        self._parts: dict[int, list[np.ndarray]] = {}
+        self._data: dict[int, bytes] = {}  # of each parameter's value
         for parameter, part in raw.parameters:
-            self._parts[parameter.id].append(part)
+            self._parts.setdefault(parameter.id, []).append(part)
         self._bounding = {p.id for both in program.bounds.values() for p in both if p is not None}
         self._limits = tuple(self._bounds * self._per_unit)
         self.numbers({parameter.id: parameter.value for parameter, _ in raw.parameters}, {})
 
     def numbers(self, values: Values, held: Values) -> Numbers:
         """A parameter that is not in `values` keeps the value that it had."""
+        changed = []
         for key, value in values.items():
-            for part in self._parts.get(key, ()):
-                part[...] = value
-        cost = self._cost(self._vector, self._factors, values)
-        entries = self._entries(self._vector, self._factors, values)
-        if not self._bounding.isdisjoint(values):
+            if (data := np.asarray(value).tobytes()) != self._data.get(key):
+                self._data[key] = data
+                for part in self._parts.get(key, ()):
+                    part[...] = value
+                changed.append(key)
+        cost = self._cost(self._vector, self._factors, changed)
+        entries = self._entries(self._vector, self._factors, changed)
+        if not self._bounding.isdisjoint(changed):
             self._limits = tuple(self._bounds * self._per_unit)
         sides, (low, high) = self._sides @ self._vector, self._limits
         if held:
