@@ -2,7 +2,7 @@
 
 An item is a column that stands in one row only and is best at its upper bound. Giving part of it
 up frees room in the row, at a price per unit of room. An LP always gives up the cheapest items
-first, so it needs to see only the lowest rungs of each row's ladder, and the items' sizes become
+first, so it needs to see only a few rungs of each row's ladder, and the items' sizes become
 bounds: they leave the matrix, and the basis stays valid from one solve to the next.
 """
 
@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import copy
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,9 +46,32 @@ class Items:
         self.integer = matrices.integer[self.column] & self.real
         self.slack = slack_of[self.rows]
         self.sign = matrices.signs[matrices.starts[self.slack]]
-        self.real_columns = self.column[self.real]
-        self.is_item = np.isin(np.arange(matrices.columns), self.real_columns)
+        self.signs = self.sign[:, None] * self.real
+        self.is_item = np.isin(np.arange(matrices.columns), columns)
         self.line_start = self.width * np.arange(len(self.rows))
+        self._known: Numbers | None = None
+
+    def read(self, numbers: Numbers) -> tuple[np.ndarray, ...]:
+        """The items' cost, the slacks' cost, and the items' upper bound and range."""
+        if not numbers.has_columns_of(self._known):
+            cost, low, high = (side.take(self.column) for side in numbers.columns)
+            self._known, self._read = numbers, (cost, numbers.cost[self.slack], high, high - low)
+        return self._read
+
+
+class Rungs(NamedTuple):
+    """By rank and row, the room that can be freed: from `low` to `high`, at a `price`.
+
+    The cheaper items count as given up, and the rest have `taken` their room. The first rung can
+    take those back, and the last can give up all dearer ones, each at its own price. That can only
+    flatter the optimum, so one that keeps from 0 to `size` on every rung is the true one.
+    """
+
+    price: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    size: np.ndarray
+    taken: np.ndarray
 
 
 class Ladder:
@@ -55,16 +79,14 @@ class Ladder:
 
     def __init__(self, items: Items, numbers: Numbers) -> None:
         self.items = items
-        self.unit = np.abs(numbers.entries.take(items.entry)) * items.real
-        self.cost = numbers.cost.take(items.column)
-        self._slack_cost = numbers.cost.take(items.slack)
+        self.unit = numbers.entries.take(items.entry) * items.signs
         self._measure(numbers)
-        self.price = np.where(self.size > TINY, self.cost / -np.maximum(self.unit, TINY), np.inf)
+        self.price = np.full(self.size.shape, np.inf)
+        np.divide(-self.cost, self.unit, out=self.price, where=self.size > TINY)
         self._rung = self.price.argsort(axis=1).T + items.line_start
 
     def _measure(self, numbers: Numbers) -> None:
-        self.high = numbers.high.take(self.items.column)
-        self.span = self.high - numbers.low.take(self.items.column)
+        self.cost, self._slack_cost, self.high, self.span = self.items.read(numbers)
         self.size = self.unit * self.span
         self.taken = np.einsum("ij,ij->i", self.unit, self.high)
 
@@ -74,46 +96,60 @@ class Ladder:
         ladder._measure(numbers)
         return ladder
 
-    def rungs(self, depth: int) -> tuple[np.ndarray, np.ndarray]:
-        """Price and size, by rung and row: first a pool, then the `depth` cheapest items.
+    def rungs(self, ranks: list[int]) -> Rungs:
+        """`ranks` are neighbours, in any order. Those that are left out go into the end rungs."""
+        at, first = self._rung[ranks], min(ranks)
+        price, size = self.price.take(at), self.size.take(at)
+        size[size <= TINY] = 0.0
+        low, high, below = np.zeros(size.shape), size.copy(), 0.0
+        if first:
+            below, end = self.size.take(self._rung[:first]).sum(axis=0), ranks.index(first)
+            low[end] = -below
+            if (price[end] == np.inf).any():  # no item of its own, so the dearest below stands in
+                prices = self.price.take(self._rung[: first + 1])
+                price[end] = prices.max(
+                    axis=0, where=prices < np.inf, initial=prices.min(initial=0)
+                )
+        above = self.size.sum(axis=1) - size.sum(axis=0) - below
+        high[ranks.index(max(ranks))] += above * (above > TINY)
+        price[price == np.inf] = 0.0
+        return Rungs(price, low, high, size, self.taken - below)
 
-        The pool holds all dearer items at the lowest of their prices. That can only flatter the
-        optimum, so an optimum that leaves the pool alone is the true one.
-        """
-        rungs = self._rung[np.arange(-1, depth) % min(depth + 1, self.items.width)]
-        price, size = self.price.take(rungs), self.size.take(rungs)
-        size[0] = self.size.sum(axis=1) - size[1:].sum(axis=0)
-        empty = price == np.inf
-        size[empty | (size <= TINY)] = price[empty] = 0.0
-        return price, size
+    def reached(self, taken: np.ndarray) -> np.ndarray:
+        """How many items each row must give up whole, for the rest to take no more than this."""
+        return (np.cumsum(self.size.take(self._rung), axis=0) < self.taken - taken).sum(axis=0)
 
-    def depth_for(self, room: np.ndarray) -> int:
-        """The most items that any row must give up, whole or in part, to free its room."""
-        sizes = self.size.take(self._rung)
-        return int((np.cumsum(sizes, axis=0) - sizes < room - TINY).sum(axis=0).max())
-
-    def untouched(self, numbers: Numbers) -> np.ndarray:
-        """A point in which nothing is given up yet, but for unwanted items that take no room."""
-        x = numbers.high.copy()
-        if self.cost.max(initial=0) > 0:
-            unwanted = self.items.column[(self.price == np.inf) & (self.cost > 0) & self.items.real]
-            x[unwanted] = numbers.low[unwanted]
+    def filled(self, numbers: Numbers, ranks: list[int], freed: np.ndarray) -> np.ndarray:
+        """A point in which the items have given up the room that is freed on these rungs."""
+        x, column = numbers.high.copy(), self.items.column
+        if (used := freed > TINY).any():
+            at = self._rung[ranks][used]
+            x[column.take(at)] -= np.minimum(freed[used] / self.unit.take(at), self.span.take(at))
+        if first := min(ranks):
+            at = self._rung[:first]
+            at = column.take(at[self.price.take(at) < np.inf])
+            x[at] = numbers.low[at]
+        if self.cost.max(initial=0) > 0:  # an item that takes no room may still be unwanted
+            at = column[(self.price == np.inf) & (self.cost > 0) & self.items.real]
+            x[at] = numbers.low[at]
         return x
 
-    def fill(self, x: np.ndarray, freed: np.ndarray) -> int:
-        """Lower the items in `x` by the room freed on each rung. Gives the depth in use."""
-        rung, line = np.nonzero(freed > TINY)
-        at = self._rung[rung, line]
-        given = np.minimum(freed[rung, line] / self.unit.take(at), self.span.take(at))
-        x[self.items.column.take(at)] -= given
-        return int(rung[-1]) + 1 if len(rung) else 0
+    def rounded(self, x: np.ndarray, trifle: float = 0.0) -> np.ndarray:
+        """A feasible `x` with whole items, changed only in items and slack.
 
-    def rounded(self, x: np.ndarray) -> np.ndarray:
-        """A feasible `x` with whole items, changed only in items and slack."""
+        If giving up each broken item whole costs less than a `trifle`, nothing better is sought.
+        """
         items, x = self.items, x.copy()
-        given = self.high - x[items.column]
+        given = self.high - x.take(items.column)
         broken = items.integer & (np.abs(given - np.rint(given)) > INTEGRAL)
-        lines = np.flatnonzero(broken.any(axis=1))
+        line, _ = at = broken.nonzero()
+        rest = -given[at] % 1
+        room = rest * self.unit[at]
+        if (room * self._slack_cost[line] - rest * self.cost[at]).sum() < trifle:
+            x[items.column[at]] -= rest
+            np.add.at(x, items.slack[line], room)
+            return x
+        lines = np.unique(line)
         for start in range(0, len(lines), _ROWS_AT_ONCE):
             part = lines[start : start + _ROWS_AT_ONCE]
             whole, real = self._knapsack(part, given[part], broken[part]), items.real[part]

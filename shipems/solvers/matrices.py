@@ -7,6 +7,7 @@ This is the only module that reads that map; a test holds it to `get_problem_dat
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,8 +32,11 @@ class Numbers:
 
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
-        """Each of these stays the very same array for as long as it does not change."""
         return self.cost, self.low, self.high
+
+    def has_columns_of(self, other: Numbers | None) -> bool:
+        """Each of these stays the very same array for as long as it does not change."""
+        return other is not None and all(map(operator.is_, self.columns, other.columns))
 
     def cost_of(self, x: np.ndarray) -> float:
         return float(np.einsum("i,i", self.cost, x)) + self.offset  # `@` would wake BLAS threads

@@ -10,11 +10,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from shipems.solvers import blocks
-from shipems.solvers.ladder import TINY, Items, Ladder
+from shipems.solvers.ladder import TINY, Items, Ladder, Rungs
 from shipems.solvers.matrices import Matrices, Numbers
-from shipems.solvers.simplex import BASIC, LOWER, Simplex
+from shipems.solvers.simplex import BASIC, LOWER, UPPER, Simplex
 
-_PATIENCE = 5  # solves that must leave the upper rungs unused before they are dropped
+_MARGIN = 2  # rungs that the LP sees on either side of those in use
+_REVIEW = 8  # solves after which any further rungs are dropped
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,9 @@ def following(step: np.ndarray) -> np.ndarray:
 class Relaxation:
     """The LP has the plain columns, and after them the rungs in use, rung by rung.
 
-    A column that only measures how far one equation is off becomes that row's range. The ladders
-    deepen as the solves need, and with `sliding` they also shorten again. The columns `basic` go
-    into the first basis.
+    A column that only measures how far one equation is off becomes that row's range. Rungs are
+    added as the solves need, and with `sliding` they are also dropped again. The columns `basic`
+    go into the first basis.
     """
 
     def __init__(self, matrices: Matrices, items: Items, basic: np.ndarray, sliding: bool) -> None:
@@ -60,7 +61,8 @@ class Relaxation:
         self._status = np.full(self._rungs_at, LOWER)
         self._status[matrices.equalities : matrices.rows] = self._status[self._range_rows] = BASIC
         self._status[matrices.rows :][np.isin(self._plain, basic)] = BASIC
-        self._depth, self._idle, self._moved = -1, 0, False
+        self._ranks: list[int] = []  # of the LP's rungs
+        self._wanted, self._solves, self._moved = self._ranks, 0, False
         self._known: Numbers | None = None
 
     def solve(self, numbers: Numbers, shift: int = 0, ladder: Ladder | None = None) -> Point | None:
@@ -73,93 +75,113 @@ class Relaxation:
         if not (lp := self.simplex):
             lp = self._start(numbers, ladder)
         elif root:
+            if len(self._wanted) < 0.8 * len(self._ranks):
+                self._show(lp, self._wanted)
             status = self._status[self._next] if shift else self._status
             if self._moved or (status != self._status).any():
                 lp.start_from(status)
         self._moved = True
         while True:
-            self._update(lp, numbers, ladder)
+            self._update(lp, numbers, rungs := ladder.rungs(self._ranks))
             began = time.perf_counter()
             feasible = lp.run(self.stop_at, doubting=root)
             self.seconds += time.perf_counter() - began
             if not feasible:
                 return None
             values, solution = lp.solution()
-            freed = values[self._rungs_at :].reshape(self._depth + 1, -1)
-            if self._depth == self.items.width or freed[0].max(initial=0) <= TINY:
+            freed = values[self._rungs_at :].reshape(rungs.size.shape)
+            if not self._widened(lp, ladder, rungs, freed):
                 break
-            self._resize(lp, max(ladder.depth_for(freed.sum(axis=0)), self._depth) + 2)
 
-        x = ladder.untouched(numbers)
+        x = ladder.filled(numbers, self._ranks, freed)
         x[self._plain] = values[lp.rows : self._rungs_at]
         off = numbers.rhs[self._range_rows] - values[self._range_rows]
         x[self._ranges] = off / numbers.entries[self._range_entries]
-        used = ladder.fill(x, freed[1:]) + 2
         if root and self.sliding:
-            self._status, self._moved = lp.status(values), False
-            self._idle = self._idle + 1 if used < 0.7 * self._depth else 0
-            if self._idle >= _PATIENCE:
-                self._resize(lp, used)
+            self._status, self._moved, self._solves = lp.status(values), False, self._solves + 1
+            if self._solves % _REVIEW == 0:
+                ranks, spare = np.array(self._ranks), freed < rungs.size - TINY
+                last = ranks.max(where=(freed > TINY).any(axis=1), initial=ranks.min() - 1)
+                first = ranks.min(where=spare.any(axis=1), initial=last + 1)
+                self._wanted = [n for n in self._ranks if first - _MARGIN <= n <= last + _MARGIN]
         return Point(x, numbers.cost_of(x), numbers, ladder, solution)
 
+    def _widened(self, lp: Simplex, ladder: Ladder, rungs: Rungs, freed: np.ndarray) -> bool:
+        """Show the LP more rungs, if it went beyond the ends of those that it has."""
+        ranks, width = self._ranks, self.items.width
+        first, last = min(ranks), max(ranks)
+        low, high = ranks.index(first), ranks.index(last)
+        under = first > 0 and freed[low].min() < -TINY
+        over = last < width - 1 and (freed[high] - rungs.size[high]).max(initial=0) > TINY
+        if under or over:
+            reached = ladder.reached(rungs.taken - freed.sum(axis=0))
+            first = max(min(first, reached.min()) - _MARGIN, 0) if under else first
+            last = min(max(last, reached.max()) + _MARGIN, width - 1) if over else last
+            self._show(lp, ranks + [n for n in range(first, last + 1) if n not in ranks])
+        return bool(under or over)
+
     def _start(self, numbers: Numbers, ladder: Ladder) -> Simplex:
-        matrices, width = self.matrices, self.items.width
+        matrices, ranks = self.matrices, list(range(self.items.width))
         matrix = matrices.matrix(numbers.entries)[:, self._plain]
-        depth = 0 if self.sliding else width
+        shown = ranks[:_MARGIN] if self.sliding else ranks
         if self._step.max() >= blocks.KEPT + blocks.AHEAD:
-            whole, step = sp.hstack([matrix, self._rungs(width + 1)], "csc"), self._steps(width)
+            self._ranks, step = ranks, self._steps(len(ranks))
             self._status = np.pad(self._status, (0, len(step) - self._rungs_at))
-            full = self._numbers(numbers, ladder, width)
-            blocks.improve(whole, full, step, self._status)
-            used = ((self._status != LOWER) & (full[2] > 0))[self._rungs_at :]
-            depth = np.flatnonzero(used.reshape(width + 1, -1).any(axis=1)).max(initial=0) + 3
-            del whole, full
+            whole = sp.hstack([matrix, self._columns_of(len(ranks))], "csc")
+            table = self._table(numbers, ladder.rungs(ranks))
+            blocks.improve(whole, table, step, self._status)
+            used = ((self._status != LOWER) & (table[2] > 0))[self._rungs_at :]
+            last = np.flatnonzero(used.reshape(len(ranks), -1).any(axis=1)).max(initial=0)
+            shown = ranks[: last + 2 * _MARGIN]
+            del whole, table
         branching = self.sliding and matrices.integer[self._plain].any()
         self.simplex = lp = Simplex(matrix, np.zeros((3, self._rungs_at)), steep=branching)
         self._entries = numbers.entries[self._varying]
-        self._resize(lp, depth)
-        self._update(lp, numbers, ladder)
+        self._show(lp, shown)
+        self._update(lp, numbers, ladder.rungs(shown))
         lp.start_from(self._status)
         return lp
 
-    def _steps(self, depth: int) -> np.ndarray:
-        return np.append(self._step, np.tile(self.matrices.step[self.items.slack], depth + 1))
+    def _steps(self, rungs: int) -> np.ndarray:
+        return np.append(self._step, np.tile(self.matrices.step[self.items.slack], rungs))
 
-    def _rungs(self, count: int) -> sp.csc_array:
-        rows, signs = np.tile(self.items.rows, count), np.tile(-self.items.sign, count)
+    def _columns_of(self, rungs: int) -> sp.csc_array:
+        rows, signs = np.tile(self.items.rows, rungs), np.tile(-self.items.sign, rungs)
         starts = np.arange(len(rows) + 1, dtype=np.int32)
         return sp.csc_array((signs, rows, starts), (self.matrices.rows, len(rows)))
 
-    def _resize(self, lp: Simplex, depth: int) -> None:
-        depth = min(depth, self.items.width)
-        self._next = following(self._steps(depth))
-        if (more := (size := len(self._next)) - lp.numbers.shape[1]) > 0:
-            lp.append(self._rungs(depth - self._depth), np.zeros((3, more)))
+    def _show(self, lp: Simplex, ranks: list[int]) -> None:
+        """The LP gets these rungs. Every rung has the same columns, so only their count changes."""
+        status = np.full((self.items.width, len(self.items.rows)), LOWER)
+        status[: min(self._ranks, default=0)] = UPPER
+        status[self._ranks] = self._status[self._rungs_at :].reshape(status[self._ranks].shape)
+        self._status = np.append(self._status[: self._rungs_at], status[ranks])
+        if (more := len(self._status) - lp.numbers.shape[1]) > 0:
+            lp.append(self._columns_of(more // status.shape[1]), np.zeros((3, more)))
         else:
-            lp.cut(size)
-        self._status = np.append(self._status, np.full(size, LOWER))[:size]
-        self._depth, self._idle, self._moved = depth, 0, True
+            lp.cut(len(self._status))
+        self._ranks = self._wanted = ranks
+        self._next, self._solves, self._moved = following(self._steps(len(ranks))), 0, True
 
-    def _numbers(self, numbers: Numbers, ladder: Ladder, depth: int) -> np.ndarray:
+    def _table(self, numbers: Numbers, rungs: Rungs) -> np.ndarray:
         """The cost, low and high of the LP's rows and columns."""
-        known, rows, at = self._known, self.matrices.rows, self._rungs_at
-        if not known or any(a is not b for a, b in zip(known.columns, numbers.columns)):
+        rows, at = self.matrices.rows, self._rungs_at
+        if not numbers.has_columns_of(self._known):
             self._columns = np.array([side[self._plain] for side in numbers.columns])
-            limits = np.array([numbers.low[self._ranges], numbers.high[self._ranges]])
-            self._margins = np.zeros((3, rows))
-            self._margins[1, self.matrices.equalities :] = -np.inf
-            ends = -limits * numbers.entries[self._range_entries]
-            self._margins[1:, self._range_rows] = np.sort(ends, axis=0)
+            self._margins = np.zeros((2, rows))
+            self._margins[0, self.matrices.equalities :] = -np.inf
+            ends = np.array([numbers.low[self._ranges], numbers.high[self._ranges]])
+            ends *= -numbers.entries[self._range_entries]
+            self._margins[:, self._range_rows] = np.sort(ends, axis=0)
         self._known, rhs = numbers, numbers.rhs.copy()
-        rhs[self.items.rows] -= self.items.sign * ladder.taken
-        price, size = ladder.rungs(depth)
-        table = np.zeros((3, at + size.size))
-        np.add(self._margins[1:], rhs, out=table[1:, :rows])
-        table[:, rows:at], table[0, at:], table[2, at:] = self._columns, price.ravel(), size.ravel()
+        rhs[self.items.rows] -= self.items.sign * rungs.taken
+        table = np.zeros((3, at + rungs.size.size))
+        table[1:, :rows], table[:, rows:at] = self._margins + rhs, self._columns
+        table[0, at:], table[1, at:], table[2, at:] = (side.ravel() for side in rungs[:3])
         return table
 
-    def _update(self, lp: Simplex, numbers: Numbers, ladder: Ladder) -> None:
-        lp.update(self._numbers(numbers, ladder, self._depth))
+    def _update(self, lp: Simplex, numbers: Numbers, rungs: Rungs) -> None:
+        lp.update(self._table(numbers, rungs))
         if self._varying.size:
             entries = numbers.entries[self._varying]
             for at in self._varying[entries != self._entries]:

@@ -124,14 +124,16 @@ class WarmSolver:
 
     def _roundings(self, job: Job, root: Point, point: Point, last: Any) -> Iterator[Attempt]:
         """From a `point` in which only items are not whole."""
-        rounded = point.ladder.rounded(point.x)
+        trifle = 0.1 * self._allowed(job, root)
+        only_later = self.sliding and not len(tree.broken(point, self._first))
+        rounded = point.ladder.rounded(point.x, trifle * only_later)
         if not self.sliding:
             yield self._fixed(root, rounded, self._integers), root.cost
-        elif not len(tree.broken(point, self._first)):
+        elif only_later:
             yield replace(point, x=rounded, cost=root.numbers.cost_of(rounded)), root.cost
         # Rounding leaves slack. The LP puts it to use in the first step, the one that counts.
         elif refit := self._fixed(point, rounded, np.append(self._first, self._plain)):
-            x = refit.ladder.rounded(refit.x)
+            x = refit.ladder.rounded(refit.x, trifle)
             yield replace(refit, x=x, cost=root.numbers.cost_of(x)), root.cost
 
         self._steps = self._steps or Steps(self._program, self.matrices)
