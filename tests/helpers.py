@@ -93,6 +93,26 @@ def random_case(seed, surprises=False):
     return shipems.Case(loads, generators, demand, storage, lines, events, name=f"seed {seed}")
 
 
+def crowded(seed, steps=40):
+    """Two dozen loads on a set that is far too small at times, with unequal stores and a trip."""
+    rng, time_s = np.random.default_rng(seed), pd.Index(range(steps), name="time_s")
+    loads = pd.DataFrame(
+        {
+            "name": [f"l{n}" for n in range(24)],
+            "rated_mw": rng.uniform(0.2, 1, 24),
+            "weight": rng.choice([0, 0.1, 0.3, 1], 24, p=[0.05, 0.35, 0.3, 0.3]),
+            "steps": rng.choice([0, 1, 4], 24),
+        }
+    )
+    share = rng.uniform(0.6, 1, (steps, 24)) * (rng.random((steps, 24)) > 0.05)
+    share[rng.integers(steps // 2, steps)] *= np.arange(24) < 3
+    demand = pd.DataFrame(share * loads.rated_mw.to_numpy(), time_s, loads.name)
+    sets = [{"name": n, "max_mw": mw, "ramp_mw_per_s": 2} for n, mw in [("g", 4), ("h", 9)]]
+    stores = [battery(max_mw=1, soc_initial=0.7), battery(name="c", max_mw=0.4, energy_mj=5)]
+    out = [event(rng.integers(6), "h", 0, seed % 2), event(steps - rng.integers(2, 9), "h", 1)]
+    return shipems.Case(loads, sets, demand, stores, events=out, horizon=5, gap=0.01)
+
+
 def scaled(case, size=1.0, weight=1.0):
     """The same ship with every MW and MJ times `size`, and every weight times `weight`."""
 

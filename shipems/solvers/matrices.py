@@ -84,7 +84,7 @@ class _Compiled:
         )
 
     def bound_signs(self, columns: np.ndarray) -> None:
-        """cvxpy gives each `cp.pos` a row that says only `x ≥ 0`. For these columns it is a bound."""
+        """cvxpy gives each `cp.pos` a row that says only `x ≥ 0`. Make those of `columns` bounds."""
         constant = (np.diff(self.entries.indptr) == 1) & (self.entries[:, [-1]].sum(axis=1) < 0)
         alone = np.bincount(self.row, minlength=self.rhs.shape[0]) + np.diff(self.rhs.indptr) == 1
         sign = constant & alone[self.row] & (self.row >= self.equalities) & columns[self.column]

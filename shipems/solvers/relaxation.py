@@ -134,7 +134,7 @@ class Relaxation:
             last = np.flatnonzero(used.reshape(len(ranks), -1).any(axis=1)).max(initial=0)
             shown = ranks[: last + 2 * _MARGIN]
             del whole, table
-        branching = self.sliding and matrices.integer[self._plain].any()
+        branching = bool(self.sliding and matrices.integer[self._plain].any())
         self.simplex = lp = Simplex(matrix, np.zeros((3, self._rungs_at)), steep=branching)
         self._entries = numbers.entries[self._varying]
         self._show(lp, shown)

@@ -1,4 +1,4 @@
-"""The matrices, the first basis of a long LP, and how the solvers meet Ctrl-C and deadlines."""
+"""The matrices, and how the solvers meet Ctrl-C and deadlines."""
 
 import signal
 import threading
@@ -10,7 +10,7 @@ import pytest
 from helpers import known, random_plant, run, teaching
 
 import shipems
-from shipems.solvers import blocks, simplex
+from shipems.solvers import simplex
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -38,13 +38,6 @@ def test_the_fast_matrices_say_what_cvxpys_expressions_do(seed):
     assert np.abs(ours[~missed]).max() < 1e-6
     scales = np.log2(np.abs(ours[missed] / theirs[missed]))  # each row has its own power of two
     assert scales == pytest.approx(np.rint(scales), abs=1e-6)
-
-
-def test_starting_from_blocks_changes_no_optimum(monkeypatch):
-    whole = run(teaching(), "fho").summary["objective"]
-    monkeypatch.setattr(blocks, "KEPT", 7)
-    monkeypatch.setattr(blocks, "AHEAD", 5)
-    assert run(teaching(), "fho").summary["objective"] == pytest.approx(whole)
 
 
 @pytest.fixture

@@ -1,0 +1,99 @@
+"""The warm LP, with its few rungs and borrowed bases, against the whole LP solved afresh."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from helpers import crowded, random_plant, run, scaled, slowed
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import shipems
+from shipems.solvers import blocks
+from shipems.solvers.relaxation import Relaxation
+from shipems.solvers.simplex import Simplex
+
+
+@pytest.fixture
+def bands(monkeypatch):
+    """Checks every solve, and lists the first and last rank that the LP then held."""
+    seen, solve = [], Relaxation.solve
+
+    def checked(self, numbers, *args, **options):
+        point, matrix = (
+            solve(self, numbers, *args, **options),
+            self.matrices.matrix(numbers.entries),
+        )
+        low = np.where(np.arange(len(numbers.rhs)) < self.matrices.equalities, numbers.rhs, -np.inf)
+        rows = LinearConstraint(matrix, low, numbers.rhs)
+        whole = milp(numbers.cost, bounds=Bounds(numbers.low, numbers.high), constraints=rows)
+        assert whole.success == bool(point)
+        if point:
+            assert point.cost == pytest.approx(whole.fun + numbers.offset, rel=1e-6, abs=1e-5)
+            assert min(side.min() for side in rows.residual(point.x)) > -1e-6
+            assert np.minimum(point.x - numbers.low, numbers.high - point.x).min() > -1e-6
+        seen.append((min(self._ranks), max(self._ranks)))
+        return point
+
+    monkeypatch.setattr(Relaxation, "solve", checked)
+    return seen
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rungs_follow_the_margin_both_ways(bands, seed):
+    run(crowded(seed) if seed < 2 else slowed(scaled(crowded(seed), 1e-3), 3600))
+    first, last = np.diff(bands, axis=0).T
+    assert first.min() < 0 < first.max()
+    assert last.max() > 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sets_that_stop_and_a_convex_cost(bands, seed):
+    def reserve(window):
+        window.add_cost(cp.sum(cp.pos(window.generator_mw - 2)))
+
+    run(random_plant(seed, surprises=True), horizon=4, extend=reserve)
+    assert len(bands) >= 16
+
+
+@pytest.mark.parametrize("case", [crowded(0), crowded(1), random_plant(0), random_plant(1)])
+def test_starting_from_blocks_changes_no_optimum(bands, case, monkeypatch):
+    for name, steps in {"POOLED": 2, "KEPT": 3, "AHEAD": 2}.items():
+        monkeypatch.setattr(blocks, name, steps)
+    run(case, "fho")
+    assert bands
+
+
+def test_blocks_leave_the_whole_lp_little_to_do(monkeypatch):
+    pivots, solve = [], Simplex.run
+
+    def counted(self, *args, doubting=False):
+        optimal = solve(self, *args, doubting=doubting)
+        pivots.extend([self.highs.getInfo().simplex_iteration_count] * doubting)
+        return optimal
+
+    monkeypatch.setattr(Simplex, "run", counted)
+    run(shipems.load_case("hrrl"), "fho")
+    assert 0 < sum(pivots) < 1500  # from a plain start it takes 6,000
+
+
+def test_an_empty_store_beside_one_at_full_power_needs_no_search():
+    """The stores cannot be pooled: what the large one takes in, it can never give back."""
+    rng = np.random.default_rng(0)
+    rated = rng.uniform(0.02, 0.15, 14)
+    loads = [
+        {"name": f"l{n}", "rated_mw": mw, "weight": [1, 0.4, 0.1][n % 3], "steps": 1}
+        for n, mw in enumerate(rated)
+    ]
+    swell = np.sin(np.arange(60)[:, None] / rng.uniform(30, 90, 14) + rng.uniform(0, 6, 14))
+    demand = {f"l{n}": mw for n, mw in enumerate((rated * (0.8 + 0.15 * swell)).T)}
+    stores = {"name": ["bank", "pack"], "kind": "battery", "max_mw": [0.15, 0.06]}
+    stores |= {"energy_mj": [70, 20], "ramp_mw_per_s": 0.3, "soc_min": 0.2, "soc_max": 0.8}
+    case = shipems.Case(
+        loads,
+        [{"name": "g", "max_mw": 0.4, "ramp_mw_per_s": 1}],
+        demand | {"time_s": range(60)},
+        stores | {"soc_initial": [0.5, 0.32]},
+    )
+    state = shipems.Ship(case).state
+    solve = shipems.Controller(case).step(state, case.demand.to_numpy()).solve
+    assert solve.solver == "highs"
+    assert solve.gap < 5e-4
