@@ -140,7 +140,9 @@ def _one_run(arguments: Mapping[str, Any], measure: Measure | None, code: str) -
     return dict(json.loads(json.dumps(row, default=lambda value: value.tolist())), error="")
 
 
-def _unpacked(job: bytes) -> Any:
+def _unpacked(job: bytes, log_level: int) -> Any:
+    if log.getEffectiveLevel() != log_level:  # a worker is as quiet as its caller
+        log.setLevel(log_level)
     return _caught(lambda: pickle.loads(job)())
 
 
@@ -153,7 +155,8 @@ def _in_parallel(jobs: Mapping[int, bytes], workers: int, client: Any) -> Iterat
         executor = loky.ProcessPoolExecutor(min(workers, len(jobs)), env={"OMP_NUM_THREADS": "1"})
     lost = []
     try:
-        futures = {executor.submit(_unpacked, job): index for index, job in jobs.items()}
+        level = log.getEffectiveLevel()
+        futures = {executor.submit(_unpacked, job, level): index for index, job in jobs.items()}
         for future in as_completed(futures):
             if not isinstance(future.exception(), BrokenExecutor):
                 yield futures[future], _caught(future.result)

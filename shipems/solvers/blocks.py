@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from shipems.errors import SolverError
 from shipems.solvers.simplex import Simplex, duals
 
 POOLED = 6  # steps that become one in the coarser LP
@@ -39,13 +40,20 @@ def improve(matrix: Any, numbers: np.ndarray, step: np.ndarray, status: np.ndarr
         block[0, len(rows) :] = reduced[columns] + prices[rows] @ part
         lp = Simplex(part, block)
         lp.start_from(status[both])
-        if not lp.run():
-            break  # too short a sight; the whole LP will see to the rest
+        if not _solved(lp):
+            break  # too short a sight, or wrong duals; the whole LP will see to the rest
         values, solution = lp.solution()
         x[at], status[both], found = values[len(rows) :], lp.status(values), duals(solution)
         reduced[columns] -= (found - prices[rows]) @ part
         prices[rows] = found
     return prices
+
+
+def _solved(lp: Simplex) -> bool:
+    try:
+        return lp.run()
+    except SolverError:  # a block can be unbounded where the whole is not
+        return False
 
 
 def _coarse(matrix: Any, numbers: np.ndarray, step: np.ndarray, status: np.ndarray) -> np.ndarray:

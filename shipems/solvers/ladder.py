@@ -18,6 +18,7 @@ from shipems.solvers.matrices import Matrices, Numbers
 
 TINY = 1e-9
 INTEGRAL = 1e-6
+MARGIN = 2  # rungs that the LP sees on either side of those in use
 CORE = 5  # items whose combinations are tried when a row is rounded
 _MOVES = np.array(list(product(range(3), repeat=CORE)), dtype=float).T
 _ROWS_AT_ONCE = 256
@@ -72,6 +73,14 @@ class Rungs(NamedTuple):
     high: np.ndarray
     size: np.ndarray
     taken: np.ndarray
+    ranks: list[int]
+
+    def needed(self, freed: np.ndarray) -> list[int]:
+        """The ranks near those at which some rows stop giving up."""
+        ranks = np.array(self.ranks)
+        last = ranks.max(where=(freed > TINY).any(axis=1), initial=ranks.min() - 1)
+        first = ranks.min(where=(freed < self.size - TINY).any(axis=1), initial=last + 1)
+        return [rank for rank in self.ranks if first - MARGIN <= rank <= last + MARGIN]
 
 
 class Ladder:
@@ -113,11 +122,21 @@ class Ladder:
         above = self.size.sum(axis=1) - size.sum(axis=0) - below
         high[ranks.index(max(ranks))] += above * (above > TINY)
         price[price == np.inf] = 0.0
-        return Rungs(price, low, high, size, self.taken - below)
+        return Rungs(price, low, high, size, self.taken - below, ranks)
 
-    def reached(self, taken: np.ndarray) -> np.ndarray:
-        """How many items each row must give up whole, for the rest to take no more than this."""
-        return (np.cumsum(self.size.take(self._rung), axis=0) < self.taken - taken).sum(axis=0)
+    def lacking(self, rungs: Rungs, freed: np.ndarray) -> list[int]:
+        """The ranks that the LP must see too, if it has gone beyond the ends of its rungs."""
+        ranks, width = rungs.ranks, self.items.width
+        low, high = ranks.index(first := min(ranks)), ranks.index(last := max(ranks))
+        under = first > 0 and freed[low].min() < -TINY
+        over = last < width - 1 and (freed[high] - rungs.size[high]).max(initial=0) > TINY
+        if not (under or over):
+            return []
+        room = self.taken - rungs.taken + freed.sum(axis=0)
+        reached = (np.cumsum(self.size.take(self._rung), axis=0) < room).sum(axis=0)
+        start = max(min(first, reached.min()) - MARGIN, 0) if under else first
+        end = min(max(last, reached.max()) + MARGIN, width - 1) if over else last
+        return [*range(start, first), *range(last + 1, end + 1)]
 
     def filled(self, numbers: Numbers, ranks: list[int], freed: np.ndarray) -> np.ndarray:
         """A point in which the items have given up the room that is freed on these rungs."""

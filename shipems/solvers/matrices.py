@@ -84,7 +84,7 @@ class _Compiled:
         )
 
     def bound_signs(self, columns: np.ndarray) -> None:
-        """cvxpy gives each `cp.pos` a row that says only `x ≥ 0`. Make those of `columns` bounds."""
+        """cvxpy gives each `cp.pos` a row that says only `x ≥ 0`. A bound says it for less."""
         constant = (np.diff(self.entries.indptr) == 1) & (self.entries[:, [-1]].sum(axis=1) < 0)
         alone = np.bincount(self.row, minlength=self.rhs.shape[0]) + np.diff(self.rhs.indptr) == 1
         sign = constant & alone[self.row] & (self.row >= self.equalities) & columns[self.column]
@@ -202,17 +202,17 @@ class Matrices:
 
     def numbers(self, values: Values, held: Values) -> Numbers:
         """A parameter that is not in `values` keeps the value that it had."""
-        changed = []
+        changed = {}
         for key, value in values.items():
             if (data := np.asarray(value).tobytes()) != self._data.get(key):
-                self._data[key] = data
+                self._data[key], changed[key] = b"", data  # in case of an interruption
                 for part in self._parts.get(key, ()):
                     part[...] = value
-                changed.append(key)
         cost = self._cost(self._vector, self._factors, changed)
         entries = self._entries(self._vector, self._factors, changed)
         if not self._bounding.isdisjoint(changed):
             self._limits = tuple(self._bounds * self._per_unit)
+        self._data |= changed
         sides, (low, high) = self._sides @ self._vector, self._limits
         if held:
             low, high = low.copy(), high.copy()

@@ -21,6 +21,7 @@ LISTED = 512  # combinations of each step's items: those of least regret
 KEPT = 24  # of which these fit the step best
 BEAM = 48  # partial plans, each with another amount carried
 SUMS = 1500  # partial sums at which the search for a bound is given up
+_LEVEL_END = 1e-4  # of equal plans, prefer one that ends with the LP's stores: other rows may mind
 _TINY, _NEVER, _MOST_MOVES = 1e-9, 1e30, 24
 
 
@@ -262,6 +263,7 @@ class Regrets:
             held, total = held[chosen], total[chosen]
             trail.append(chosen)
 
+        total += _LEVEL_END * np.abs(held)
         at, picks = int(total.argmin()), np.zeros(len(trail), dtype=int)
         for step in reversed(range(len(trail))):
             at, picks[step] = divmod(int(trail[step][at]), carried.shape[1])

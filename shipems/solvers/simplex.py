@@ -38,7 +38,7 @@ class Simplex:
             self.highs.setOptionValue(option, value)
         self.rows, self._limited = matrix.shape[0], np.inf
         self.numbers, none = numbers[:, : self.rows], np.zeros(0, dtype=np.int32)
-        self.highs.addRows(self.rows, self.numbers[1], self.numbers[2], 0, none, none, none)
+        self.highs.addRows(self.rows, self.numbers[1], self.numbers[2], 0, none, none, [])
         self.append(matrix, numbers[:, self.rows :])
 
     def append(self, matrix: sp.csc_array, numbers: np.ndarray) -> None:

@@ -11,10 +11,11 @@ import numpy as np
 
 from shipems.solvers import tree
 from shipems.solvers.ladder import INTEGRAL, Items
+from shipems.solvers.layout import following
 from shipems.solvers.matrices import Matrices, Numbers
 from shipems.solvers.program import Answer, Job, Program
 from shipems.solvers.regret import Steps
-from shipems.solvers.relaxation import Point, Relaxation, following
+from shipems.solvers.relaxation import Point, Relaxation
 from shipems.solvers.scip import branch
 from shipems.solvers.simplex import duals
 

@@ -1,4 +1,5 @@
 import importlib
+import logging
 import os
 import shutil
 import subprocess
@@ -38,6 +39,15 @@ def test_one_tidy_row_per_point(serial):
         last.summary["objective"],
         last.soc.Battery.iloc[-1],
     )
+
+
+def test_workers_are_as_quiet_as_their_caller(caplog):
+    def level(_):
+        return {"level": logging.getLogger("shipems").getEffectiveLevel()}
+
+    caplog.set_level(logging.ERROR, "shipems")
+    table = shipems.sweep(make, {"energy": [30], "horizon": [2]}, workers=2, measure=level)
+    assert table.level.tolist() == [logging.ERROR]
 
 
 def test_local_workers_give_the_same_numbers(serial):

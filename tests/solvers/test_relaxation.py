@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import crowded, random_plant, run, scaled, slowed
+from helpers import crowded, one_load, random_plant, run, scaled, slowed
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import shipems
@@ -60,6 +60,16 @@ def test_starting_from_blocks_changes_no_optimum(bands, case, monkeypatch):
         monkeypatch.setattr(blocks, name, steps)
     run(case, "fho")
     assert bands
+
+
+def test_a_block_with_no_optimum_is_only_a_bad_start(bands):
+    def rising(window):
+        free = window.variable("free")
+        window.require(free[:-1] <= free[1:], free[-1] <= 1)
+        window.add_cost(-cp.sum(free))
+
+    result = run(one_load([5] * 300), "fho", extend=rising)
+    assert result.variables.free.to_numpy() == pytest.approx(1)
 
 
 def test_blocks_leave_the_whole_lp_little_to_do(monkeypatch):
