@@ -130,7 +130,7 @@ class Planner:
 
             kept = {named[name].id: rows for name, rows in held.items()}
             within = rest.distance if rest and rest.form == form else np.inf
-            effort = self._nodes, thrifty, not done, within, stop_at, early
+            effort = self._nodes, thrifty, not done, within, stop_at, early, task.ends_mission
             job = Job(window.values(inputs), kept, aim, *effort)
             answer, seconds = (
                 solver.solve(job) if solver else solve_cold(window.frame.program(), job)

@@ -91,3 +91,4 @@ class Job:
     rest: float = np.inf  # if this is the rest of the last solve: that one's distance to its bound
     stop_at: float = np.inf  # by `time.perf_counter`
     found: Callable[[Answer], None] = lambda _: None  # gets a point early if the search goes on
+    final: bool = False  # all of the point will be used, and not only its first step

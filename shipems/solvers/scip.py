@@ -129,8 +129,7 @@ def branch(
     numbers: Numbers,
     start: np.ndarray | None,
     allowed: float,
-    nodes: int,
-    stop_at: float,
+    job: Job,
     hurry: bool,
 ) -> tuple[np.ndarray, float, str] | None:
     """Search from the point `start`. Gives the best point, a bound on the cost, and the status."""
@@ -162,9 +161,11 @@ def branch(
             solution[variable] = value
         model.addSol(solution)
 
-    model.setParams(_limits(allowed, nodes) | (_HURRIED if hurry else {}))
-    if np.isfinite(stop_at):
-        model.setParams({"limits/time": max(stop_at - time.perf_counter(), 0)})
+    model.setParams(_limits(allowed, job.nodes) | (_HURRIED if hurry else {}))
+    if job.thrifty and not job.final:  # measured: the few cuts do more on the rows as they are
+        model.setParams({"presolving/maxrounds": 0})
+    if np.isfinite(job.stop_at):
+        model.setParams({"limits/time": max(job.stop_at - time.perf_counter(), 0)})
     model.optimizeNogil()
     if not _has_solution(model):
         return None

@@ -80,8 +80,8 @@ class WarmSolver:
             job.found(replace(answer, stopped_by="deadline"))
 
         began, allowed = time.perf_counter(), 0.99 * self._allowed(job, best or root)
-        effort = allowed, job.nodes, job.stop_at, self.sliding
-        searched = branch(self.matrices, numbers, best.x if best else None, *effort)
+        start = best.x if best else None
+        searched = branch(self.matrices, numbers, start, allowed, job, self.sliding)
         self._lp.seconds += time.perf_counter() - began
         if searched is None:
             return answer if best else None
