@@ -15,7 +15,7 @@ from shipems.ship.signals import Plan
 DECISIONS = ("level", "generator_mw", "discharge_mw", "charge_mw", "forward_mw", "back_mw", "on")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Solved:
     plant: Plant
     task: Task

@@ -32,10 +32,12 @@ class Twins:
         """The kinds whose twins have the same limits and the same state."""
 
         def agree(kind: str) -> bool:
-            rows = [getattr(task.state, name).tolist() for name in KINDS[kind] if kind != "lines"]
-            twins = list(enumerate(self.of[kind].tolist()))
-            pairs = ((row[unit], row[twin]) for row in rows for unit, twin in twins)
-            return all(abs(a - b) <= self._alike or (a != a and b != b) for a, b in pairs)
+            for name in KINDS[kind] if kind != "lines" else ():
+                row = getattr(task.state, name).tolist()
+                for a, twin in zip(row, self.of[kind].tolist(), strict=True):
+                    if not (abs(a - (b := row[twin])) <= self._alike or (a != a and b != b)):
+                        return False
+            return True
 
         return list(filter(agree, task.once(self._same_limits, self.plant)))
 

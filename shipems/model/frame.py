@@ -40,7 +40,7 @@ class Frame:
         self.constraints: list[cp.Constraint] = []
         self.variables: dict[str, cp.Variable] = {}
         self.sources: dict[cp.Parameter, Source] = {}
-        self.names: dict[cp.Parameter, str] = {}  # of the input, where it is just one
+        self.names: dict[int, str] = {}  # of the input, where it is just one
         self._units: dict[int, np.ndarray | float] = {}
         self._bounds: dict[int, list[cp.Parameter | None]] = {}
         self._defined: list[cp.Variable] = []
@@ -53,7 +53,7 @@ class Frame:
         at = kinds[name.split("_")[0]].rows[columns] if name.split("_")[0] in kinds else None
         given = self.derived(lambda i: i[name] if at is None else i[name].take(at, axis=-1))
         if self.reusable:
-            self.names[given] = name
+            self.names[given.id] = name
         return given
 
     def derived(self, source: Source, **attributes: Any) -> Any:

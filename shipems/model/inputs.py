@@ -20,7 +20,7 @@ RECOVERY_SHARE = 0.25  # of its rating: the power at which a unit is steered bac
 ROUNDING = 1e-7  # a SoC this close to its band is on it
 
 
-@dataclass(frozen=True)
+@dataclass
 class Task:
     """One window to plan. Only the first `live` steps are real; in any others all is out."""
 
@@ -48,7 +48,7 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
     inputs = steady | (task.worth or {})
     soc, generator_mw = Reach(units.soc_min, units.soc_max).nearest(state.soc), state.generator_mw
     measured = np.concatenate([generator_mw, state.storage_mw, state.soc])
-    if task.protect or not (usual.nearest(measured) == measured).all():
+    if task.protect or np.count_nonzero(usual.nearest(measured) != measured):
         soc = np.where(np.abs(state.soc - soc) > ROUNDING, state.soc, soc)
         generator_mw = np.nan_to_num(generator_mw)
         reachable = Reach(0 * soc, 0 * soc) if task.protect else ahead.storage.rating

@@ -128,14 +128,18 @@ class Window:
 
     def values(self, inputs: Inputs) -> dict[int, np.ndarray]:
         """The value of each parameter, by its id, unless its input is the very same as before."""
-        values, names, last = {}, self.frame.names, self.fed
+        values, last = {}, self.fed
         self.fed = {}  # until the solver is known to have them
-        for parameter, source in self.frame.sources.items():
-            if not (name := names.get(parameter)) or inputs[name] is not last.get(name):
+        for parameter, source, name in self._sources:
+            if not name or inputs[name] is not last.get(name):
                 values[parameter.id] = source(inputs)
                 if self._nested:
                     parameter.save_value(values[parameter.id])
         return values
+
+    @cached_property
+    def _sources(self) -> list[tuple[cp.Parameter, Source, str | None]]:
+        return [(p, source, self.frame.names.get(p.id)) for p, source in self.frame.sources.items()]
 
     def own(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """The extension's variables in a solution, as a record array with a field per column."""

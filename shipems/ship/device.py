@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reach:
     """The powers that some devices can take in one step."""
 
@@ -24,7 +24,7 @@ class Reach:
         return Reach(other.nearest(self.low), other.nearest(self.high))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Limits:
     """By step and device: the range of its power, and how far that may move `down` and `up`."""
 

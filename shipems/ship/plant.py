@@ -20,7 +20,7 @@ from shipems.ship.weights import least_weight
 MAX_CELLS = 20_000_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Conditions:
     """What a run of steps brings: the demand, the loads' weights and each device's limits."""
 

@@ -129,10 +129,8 @@ def checked(
         raise CaseError(f"{name} must be an array of numbers ({error}).") from None
     if values.shape != shape:
         raise CaseError(f"{name} has shape {values.shape}; this case needs {shape}.")
-    if (
-        values.size
-        and not low <= np.minimum.reduce(values, None) <= np.maximum.reduce(values, None) <= high
-    ):
+    flat = values.ravel("K")  # its `argmin` is quicker than its `min`, and also finds a NaN
+    if flat.size and not low <= flat[flat.argmin()] <= flat[flat.argmax()] <= high:
         bad = ~((values >= low) & (values <= high) | (np.isnan(values) & unknown))
         if bad.any():
             at = np.argwhere(bad)[0].tolist()

@@ -18,6 +18,7 @@ from shipems.solvers.matrices import Matrices, Numbers
 
 TINY = 1e-9
 INTEGRAL = 1e-6
+_LEAST = 1e-100
 MARGIN = 2  # rungs that the LP sees on either side of those in use
 CORE = 5  # items whose combinations are tried when a row is rounded
 _MOVES = np.array(list(product(range(3), repeat=CORE)), dtype=float).T
@@ -90,14 +91,14 @@ class Ladder:
         self.items = items
         self.unit = numbers.entries.take(items.entry) * items.signs
         self._measure(numbers)
-        self.price = np.full(self.size.shape, np.inf)
-        np.divide(-self.cost, self.unit, out=self.price, where=self.size > TINY)
+        self.price = self.cost / np.minimum(-self.unit, -_LEAST)
+        self.price[self.size <= TINY] = np.inf
         self._rung = self.price.argsort(axis=1).T + items.line_start
 
     def _measure(self, numbers: Numbers) -> None:
         self.cost, self._slack_cost, self.high, self.span = self.items.read(numbers)
         self.size = self.unit * self.span
-        self.taken = np.einsum("ij,ij->i", self.unit, self.high)
+        self.taken = np.vecdot(self.unit, self.high)
 
     def narrowed(self, numbers: Numbers) -> Ladder:
         """With narrower bounds each item keeps its rung, so that the LP's basis stays of use."""
@@ -119,7 +120,7 @@ class Ladder:
                 price[end] = prices.max(
                     axis=0, where=prices < np.inf, initial=prices.min(initial=0)
                 )
-        above = self.size.sum(axis=1) - size.sum(axis=0) - below
+        above = np.vecdot(self.unit, self.span) - np.add.reduce(size) - below
         high[ranks.index(max(ranks))] += above * (above > TINY)
         price[price == np.inf] = 0.0
         return Rungs(price, low, high, size, self.taken - below, ranks)
@@ -129,7 +130,7 @@ class Ladder:
         ranks, width = rungs.ranks, self.items.width
         low, high = ranks.index(first := min(ranks)), ranks.index(last := max(ranks))
         under = first > 0 and freed[low].min() < -TINY
-        over = last < width - 1 and (freed[high] - rungs.size[high]).max(initial=0) > TINY
+        over = last < width - 1 and np.count_nonzero(freed[high] > rungs.size[high] + TINY)
         if not (under or over):
             return []
         room = self.taken - rungs.taken + freed.sum(axis=0)
@@ -141,22 +142,23 @@ class Ladder:
     def filled(self, numbers: Numbers, ranks: list[int], freed: np.ndarray) -> np.ndarray:
         """A point in which the items have given up the room that is freed on these rungs."""
         x, column = numbers.high.copy(), self.items.column
-        if (used := freed > TINY).any():
+        if np.count_nonzero(used := freed > TINY):
             at = self._rung[ranks][used]
             x[column.take(at)] -= np.minimum(freed[used] / self.unit.take(at), self.span.take(at))
         if first := min(ranks):
             at = self._rung[:first]
             at = column.take(at[self.price.take(at) < np.inf])
             x[at] = numbers.low[at]
-        if self.cost.max(initial=0) > 0:  # an item that takes no room may still be unwanted
+        if np.count_nonzero(self.cost > 0):  # an item that takes no room may still be unwanted
             at = column[(self.price == np.inf) & (self.cost > 0) & self.items.real]
             x[at] = numbers.low[at]
         return x
 
-    def rounded(self, x: np.ndarray, trifle: float = 0.0) -> np.ndarray:
+    def rounded(self, x: np.ndarray, trifle: float = 0.0, core: int = CORE) -> np.ndarray:
         """A feasible `x` with whole items, changed only in items and slack.
 
         If giving up each broken item whole costs less than a `trifle`, nothing better is sought.
+        Else each row tries the combinations of its `core` items.
         """
         items, x = self.items, x.copy()
         given = self.high - x.take(items.column)
@@ -171,12 +173,14 @@ class Ladder:
         lines = np.unique(line)
         for start in range(0, len(lines), _ROWS_AT_ONCE):
             part = lines[start : start + _ROWS_AT_ONCE]
-            whole, real = self._knapsack(part, given[part], broken[part]), items.real[part]
+            whole, real = self._knapsack(part, given[part], broken[part], core), items.real[part]
             x[items.column[part][real]] = (self.high[part] - whole)[real]
             x[items.slack[part]] += ((whole - given[part]) * self.unit[part]).sum(axis=1)
         return x
 
-    def _knapsack(self, lines: np.ndarray, given: np.ndarray, broken: np.ndarray) -> np.ndarray:
+    def _knapsack(
+        self, lines: np.ndarray, given: np.ndarray, broken: np.ndarray, count: int
+    ) -> np.ndarray:
         """Round up what is given up, then try every small change to the items nearest in price."""
         unit, span, integer = self.unit[lines], self.span[lines], self.items.integer[lines]
         usable = self.size[lines] > TINY
@@ -185,7 +189,7 @@ class Ladder:
         marginal = price[line, broken.argmax(axis=1)[:, None]]
         whole = np.where(integer, np.ceil(given - INTEGRAL), given)
         regret = np.where(integer & usable, np.abs(price - marginal) * unit, np.inf)
-        core = line, np.argsort(regret, axis=1, kind="stable")[:, :CORE]
+        core = line, np.argsort(regret, axis=1, kind="stable")[:, :count]
         width = core[1].shape[1]
 
         free = np.isfinite(regret[core])

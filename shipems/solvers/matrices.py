@@ -7,7 +7,6 @@ This is the only module that reads that map; a test holds it to `get_problem_dat
 
 from __future__ import annotations
 
-import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +18,7 @@ from shipems.solvers import scaling
 from shipems.solvers.program import Program, Values
 
 
-@dataclass(frozen=True)
+@dataclass
 class Numbers:
     """Minimise `cost·x + offset`, with `low ≤ x ≤ high` and each row of `A·x` = or ≤ `rhs`."""
 
@@ -36,10 +35,12 @@ class Numbers:
 
     def has_columns_of(self, other: Numbers | None) -> bool:
         """Each of these stays the very same array for as long as it does not change."""
-        return other is not None and all(map(operator.is_, self.columns, other.columns))
+        if other is None:
+            return False
+        return self.cost is other.cost and self.low is other.low and self.high is other.high
 
     def cost_of(self, x: np.ndarray) -> float:
-        return float(np.einsum("i,i", self.cost, x)) + self.offset  # `@` would wake BLAS threads
+        return float(np.add.reduce(self.cost * x)) + self.offset  # `@` would wake BLAS threads
 
 
 class _Compiled:
@@ -103,6 +104,10 @@ def _view(vector: np.ndarray, start: int, parameter: cp.Parameter) -> np.ndarray
     return vector[start : start + parameter.size].reshape(parameter.shape, order="F")
 
 
+def _run(index: np.ndarray) -> np.ndarray | slice:
+    return slice(index[0], index[-1] + 1) if index.size and (np.diff(index) == 1).all() else index
+
+
 class _Sums:
     """Scaled terms that add up `into` fewer places. A term with a `factor` index takes that too."""
 
@@ -120,12 +125,12 @@ class _Sums:
             terms = self._terms @ vector
             moving = (self._factor >= 0) & (terms != 0)
             self._fixed = np.bincount(self._into, terms * ~moving)
-            self._moving = terms[moving], self._into[moving], self._factor[moving]
+            self._moving = terms[moving], _run(self._into[moving]), _run(self._factor[moving])
         terms, into, factor = self._moving
         if not terms.size:
             return self._fixed
         total = self._fixed.copy()
-        total[into] += terms * factors.take(factor)
+        total[into] += terms * factors[factor]
         return total
 
 
@@ -175,7 +180,8 @@ class Matrices:
             raw, raw.entries, unit[raw.column] / row_unit[raw.row], entry, factor[raw.column]
         )
         scales = sp.diags_array(np.append(1 / row_unit, 1 / self.objective_unit))
-        self._sides = (scales @ sp.vstack([raw.rhs, raw.offset])).tocsr()
+        sides = (scales @ sp.vstack([raw.rhs, raw.offset])).tocoo()
+        self._sides = *(part.astype(np.intp) for part in sides.coords), sides.data
         self._bounds, self._per_unit = np.ascontiguousarray(raw.bounds[:, kept]), 1 / self.unit
 
         self._factors = np.zeros(n - self.columns or 1)
@@ -213,7 +219,8 @@ class Matrices:
         if not self._bounding.isdisjoint(changed):
             self._limits = tuple(self._bounds * self._per_unit)
         self._data |= changed
-        sides, (low, high) = self._sides @ self._vector, self._limits
+        (rows, at, terms), (low, high) = self._sides, self._limits
+        sides = np.bincount(rows, terms * self._vector[at], self.rows + 1).astype(float)
         if held:
             low, high = low.copy(), high.copy()
         for key, rows in held.items():

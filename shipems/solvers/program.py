@@ -67,7 +67,7 @@ class Goal:
         return max(min(share, self.widest), self.negligible)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Answer:
     """A feasible point of a maximisation, and a proven `bound` on any other."""
 
@@ -78,7 +78,7 @@ class Answer:
     stopped_by: str = "node_limit"  # if the goal is not met
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     """One solve. The first rows of the variables in `held` keep the values given there."""
 

@@ -15,10 +15,11 @@ from shipems.solvers.layout import Layout, following
 from shipems.solvers.matrices import Matrices, Numbers
 from shipems.solvers.simplex import LOWER, UPPER, Simplex
 
+_NEAR = 8  # a basis that differs in no more places is cheaper to reach by pivots than to set
 _REVIEW = 8  # solves after which the rungs that are no longer needed are dropped
 
 
-@dataclass(frozen=True)
+@dataclass
 class Point:
     """A feasible point, with the LP that it came from. `cost` is minimised."""
 
@@ -54,7 +55,7 @@ class Relaxation:
             if len(self._needed) < 0.8 * len(self._ranks):
                 self._show(lp, self._needed)
             status = self._status[self._next] if shift else self._status
-            if self._moved or (status != self._status).any():
+            if self._moved or np.count_nonzero(status != self._status) > _NEAR:
                 lp.start_from(status)
         self._moved = True
         while True:

@@ -47,6 +47,8 @@ class Simplex:
         self.highs.addCols(matrix.shape[1], *numbers, *pattern)
         self.numbers = np.hstack([self.numbers, numbers])
         self._index = np.arange(-self.rows, self.numbers.shape[1] - self.rows, dtype=np.int32)
+        places = np.arange(len(self._index))  # HiGHS counts columns from 0 up, rows from -1 down
+        self._place = np.append(places[self.rows :], places[: self.rows][::-1])
 
     def cut(self, size: int) -> None:
         """Drop the last columns."""
@@ -96,12 +98,11 @@ class Simplex:
     def solution(self) -> tuple[np.ndarray, highspy.HighsSolution]:
         """The values, and the solution from which `duals` reads."""
         solution = self.highs.getSolution()
-        return np.concatenate([_array(solution.row_value), _array(solution.col_value)]), solution
+        return _array(solution.row_value + solution.col_value), solution
 
     def status(self, values: np.ndarray) -> np.ndarray:
         status = UPPER * (values >= self.numbers[2])
-        basic = self.highs.getBasicVariables()[1]
-        status[np.where(basic < 0, -1 - basic, self.rows + basic)] = BASIC
+        status[self._place[self.highs.getBasicVariables()[1].astype(np.intp)]] = BASIC
         return status
 
 

@@ -20,6 +20,7 @@ from shipems.solvers.scip import branch
 from shipems.solvers.simplex import duals
 
 OWN_NODES = 20
+LATER_CORE = 4  # items that the rounding of a window's later steps may change
 WIDE = 5  # times the allowed distance: a thrifty job goes to SCIP only beyond this,
 FEW = 12  # or if no more integers than this are still in doubt
 
@@ -125,17 +126,11 @@ class WarmSolver:
 
     def _roundings(self, job: Job, root: Point, point: Point, last: Any) -> Iterator[Attempt]:
         """From a `point` in which only items are not whole."""
-        trifle = 0.1 * self._allowed(job, root)
-        only_later = self.sliding and not len(tree.broken(point, self._first))
-        rounded = point.ladder.rounded(point.x, trifle * only_later)
         if not self.sliding:
-            yield self._fixed(root, rounded, self._integers), root.cost
-        elif only_later:
-            yield replace(point, x=rounded, cost=root.numbers.cost_of(rounded)), root.cost
-        # Rounding leaves slack. The LP puts it to use in the first step, the one that counts.
-        elif refit := self._fixed(point, rounded, np.append(self._first, self._plain)):
-            x = refit.ladder.rounded(refit.x, trifle)
-            yield replace(refit, x=x, cost=root.numbers.cost_of(x)), root.cost
+            yield self._fixed(root, point.ladder.rounded(point.x), self._integers), root.cost
+        elif near := self._first_whole(point):
+            x = near.ladder.rounded(near.x, 0.1 * self._allowed(job, root), LATER_CORE)
+            yield replace(near, x=x, cost=root.numbers.cost_of(x)), root.cost
 
         self._steps = self._steps or Steps(self._program, self.matrices)
         regrets, choices = self._steps.regrets(point.numbers, point.x, self._reduced(point))
@@ -150,11 +145,19 @@ class WarmSolver:
             if found and point is root and (stores := self._program.stores) and stores.lossless:
                 hoped = found.cost - root.cost - 0.98 * self._allowed(job, found)
                 yield None, root.cost + regrets.summed(carriers, hoped)
+        rounded = point.ladder.rounded(point.x)
         if self.sliding:
             yield self._fixed(root, rounded, self._integers), root.cost
         if last is not None:  # its last step is the only new one
             newest = self.matrices.step == self.matrices.step.max()
             yield self._near(root, np.where(newest, rounded, last)), root.cost
+
+    def _first_whole(self, point: Point) -> Point | None:
+        """The first step is the one that counts. It is rounded with care, and the LP refitted."""
+        if not len(tree.broken(point, self._first)):
+            return point
+        x = point.ladder.rounded(np.where(self.matrices.step, np.rint(point.x), point.x))
+        return self._fixed(point, x, np.append(self._first, self._plain))
 
     def _near(self, root: Point, guess: np.ndarray) -> Point | None:
         """With the integers as in `guess`. If that cannot be, more items are given up."""
