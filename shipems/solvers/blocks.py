@@ -40,18 +40,18 @@ def improve(matrix: Any, numbers: np.ndarray, step: np.ndarray, status: np.ndarr
         block[0, len(rows) :] = reduced[columns] + prices[rows] @ part
         lp = Simplex(part, block)
         lp.start_from(status[both])
-        if not _solved(lp):
+        if not (solved := _solved(lp)):
             break  # too short a sight, or wrong duals; the whole LP will see to the rest
-        values, solution = lp.solution()
+        values, solution = solved
         x[at], status[both], found = values[len(rows) :], lp.status(values), duals(solution)
         reduced[columns] -= (found - prices[rows]) @ part
         prices[rows] = found
     return prices
 
 
-def _solved(lp: Simplex) -> bool:
+def _solved(lp: Simplex) -> Any:
     try:
-        return lp.run()
+        return lp.run() and lp.solution()
     except SolverError:  # a block can be unbounded where the whole is not
         return False
 

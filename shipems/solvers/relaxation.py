@@ -120,7 +120,8 @@ class Relaxation:
         lp.update(layout.table(numbers, rungs))
         if layout.varying.size:
             entries = numbers.entries[layout.varying]
-            for at in layout.varying[entries != self._entries]:
+            changed = entries != self._entries
+            for at, old in zip(layout.varying[changed], self._entries[changed], strict=True):
                 column = int(layout.plain.searchsorted(matrices.column_of[at]))
-                lp.highs.changeCoeff(matrices.row_of[at], column, numbers.entries[at])
+                lp.change_entry(matrices.row_of[at], column, old, numbers.entries[at])
             self._entries = entries

@@ -23,6 +23,7 @@ _OPTIONS: dict[str, bool | int | float | str] = {
     _PERTURBATION: 0.0,  # it would break ties anew, and so undo a good basis
 }
 _DEVEX, _STEEPEST_EDGE = 1, 2
+_DRIFT = 1e-7
 
 
 class Simplex:
@@ -39,6 +40,8 @@ class Simplex:
         self.rows, self._limited = matrix.shape[0], np.inf
         self.numbers, none = numbers[:, : self.rows], np.zeros(0, dtype=np.int32)
         self.highs.addRows(self.rows, self.numbers[1], self.numbers[2], 0, none, none, [])
+        # A random sum of the rows' equations, `A·x - value = 0`, by which to test a solution.
+        self._probe = np.random.default_rng(0).uniform(1, 2, self.rows)
         self.append(matrix, numbers[:, self.rows :])
 
     def append(self, matrix: sp.csc_array, numbers: np.ndarray) -> None:
@@ -46,6 +49,7 @@ class Simplex:
         pattern = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
         self.highs.addCols(matrix.shape[1], *numbers, *pattern)
         self.numbers = np.hstack([self.numbers, numbers])
+        self._probe = np.append(self._probe, -self._probe[: self.rows] @ matrix)
         self._index = np.arange(-self.rows, self.numbers.shape[1] - self.rows, dtype=np.int32)
         places = np.arange(len(self._index))  # HiGHS counts columns from 0 up, rows from -1 down
         self._place = np.append(places[self.rows :], places[: self.rows][::-1])
@@ -54,6 +58,11 @@ class Simplex:
         """Drop the last columns."""
         self.highs.deleteCols(len(self._index) - size, self._index[size:])
         self.numbers, self._index = self.numbers[:, :size], self._index[:size]
+        self._probe = self._probe[:size]
+
+    def change_entry(self, row: int, column: int, old: float, new: float) -> None:
+        self.highs.changeCoeff(row, column, new)
+        self._probe[self.rows + column] -= self._probe[row] * (new - old)
 
     def update(self, numbers: np.ndarray) -> None:
         """HiGHS is told only what has changed."""
@@ -96,7 +105,21 @@ class Simplex:
         return ended == _ENDED.kOptimal
 
     def solution(self) -> tuple[np.ndarray, highspy.HighsSolution]:
-        """The values, and the solution from which `duals` reads."""
+        """The values, and the solution from which `duals` reads.
+
+        From a borrowed basis that is nearly singular, HiGHS can drift off the rows unawares.
+        Then it must factorise its last basis afresh.
+        """
+        values, solution = self._read()
+        terms = self._probe * values
+        if (off := abs(np.add.reduce(terms))) > _DRIFT and off > 1e-14 * np.abs(terms).sum():
+            self.highs.setBasis(self.highs.getBasis())
+            if not self.run(self._limited, doubting=True):
+                raise SolverError("HiGHS cannot tell whether the problem is feasible.")
+            return self._read()
+        return values, solution
+
+    def _read(self) -> tuple[np.ndarray, highspy.HighsSolution]:
         solution = self.highs.getSolution()
         return _array(solution.row_value + solution.col_value), solution
 

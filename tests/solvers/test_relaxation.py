@@ -2,8 +2,9 @@
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import crowded, one_load, random_plant, run, scaled, slowed
+from helpers import crowded, one_load, random_case, random_plant, run, scaled, slowed
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import shipems
@@ -60,6 +61,18 @@ def test_starting_from_blocks_changes_no_optimum(bands, case, monkeypatch):
         monkeypatch.setattr(blocks, name, steps)
     run(case, "fho")
     assert bands
+
+
+def test_a_point_that_has_drifted_from_its_rows_is_worked_out_afresh(bands):
+    """From the blocks' basis, HiGHS ends this one 3e-3 off a row and calls that optimal."""
+    rng, case = np.random.default_rng(7008), random_case(7008)
+    times = int(rng.integers(26, 90))
+    demand = pd.concat([case.demand] * times)
+    demand = demand * rng.uniform(0.8, 1.1, (len(demand), 1)) if rng.random() < 0.6 else demand
+    demand.index = pd.Index(np.arange(len(demand)) * case.dt_s, name="time_s")
+    events = case.events.assign(time_s=case.events.time_s * times)
+    result = run(slowed(scaled(case.variant(demand=demand, events=events), 100), 3600), "fho")
+    assert result.summary["objective"] == pytest.approx(660440.864)
 
 
 def test_a_block_with_no_optimum_is_only_a_bad_start(bands):
