@@ -11,14 +11,13 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from shipems.control.planner import SOLVERS
 from shipems.errors import Interrupted, ShipemsError
 from shipems.files.writing import check_replaceable, written_whole
-from shipems.model.advice import warn_of_weights
 from shipems.results.result import Result
 from shipems.results.scoring import versions
 from shipems.results.store import saved_files
 from shipems.runs.runner import METHODS, run
+from shipems.ship.advice import advise, warn_of_waste
 from shipems.ship.case import Case, filled_columns, load_case
 from shipems.ship.plant import Plant
 from shipems.study.catalogue import NOTEBOOKS
@@ -46,7 +45,12 @@ def _parser() -> argparse.ArgumentParser:
     one.add_argument("case", metavar="CASE", help=_CASE_HELP)
     one.add_argument("--method", choices=list(METHODS), default="rho", help="default: rho")
     one.add_argument("--horizon", type=int, metavar="N", help="steps in an RHO window")
-    one.add_argument("--solver", choices=SOLVERS, default="auto", help="scip: no warm LP")
+    one.add_argument(
+        "--solver",
+        default="auto",
+        metavar="NAME",
+        help="auto (default), or a MILP solver that cvxpy has installed, such as scip",
+    )
     one.add_argument("--gap", type=float, metavar="G", help="the relative gap to prove")
     one.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE-METHOD")
     one.set_defaults(command=_run)
@@ -116,7 +120,9 @@ def _new(options: argparse.Namespace) -> None:
 
 def _load(source: str, gap: float | None = None) -> Case:
     case = load_case(source) if gap is None else load_case(source, gap=gap)
-    warn_of_weights(Plant(case))
+    plant = Plant(case)
+    advise(plant, METHODS["rho"])
+    warn_of_waste(plant)
     return case
 
 

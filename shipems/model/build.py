@@ -14,10 +14,10 @@ from shipems.model.frame import Frame, Inputs
 from shipems.model.inputs import Task
 from shipems.model.window import Extension, Window
 from shipems.ship.plant import Plant
+from shipems.ship.weights import WEIGHT_SPAN
 from shipems.solvers.program import Goal
 
 MAX_VARIABLES = 3_000_000
-WEIGHT_SPAN = 30  # times the least weight: what lies above may not widen the allowed gap
 FUEL_SPAN = (150, 5)  # nor this many times the fuel's price, in a window and in a plan to the end
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -24,6 +25,7 @@ class Log:
     plan: Plan
     steps: list[tuple[str, bool, bool]] = field(default_factory=list)
     solves: list[tuple[float, Solve]] = field(default_factory=list)
+    controller_seconds: float = math.nan  # spent in `controller.step`, if anyone measured it
 
 
 def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Result:
@@ -50,7 +52,7 @@ def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Res
         "partial": len(plan) < len(case.demand),
         "steps": len(plan),
         **scoring.score(plant, plan),
-        **scoring.effort(solves, steps, case.settings.gap),
+        **scoring.effort(solves, steps, case.settings.gap, log.controller_seconds),
         "settings": asdict(case.settings) | {"dt_s": case.dt_s} | extended | settings,
         **({"variables": list(own)} if own else {}),
         "versions": scoring.versions(),

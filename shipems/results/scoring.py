@@ -79,12 +79,17 @@ def _switchings(shares: np.ndarray, demand_mw: np.ndarray) -> int:
     return int((np.abs(np.diff(levels, axis=0, prepend=1.0)) > 1e-9).sum())
 
 
-def effort(solves: pd.DataFrame, steps: pd.DataFrame, allowed_gap: float) -> dict[str, Any]:
+def effort(
+    solves: pd.DataFrame, steps: pd.DataFrame, allowed_gap: float, controller_seconds: float
+) -> dict[str, Any]:
     """How the solver fared, and how often the ship could not do as it was told."""
     stopped = solves.status.isin(["node_limit", "deadline"])
+    seconds = float(solves.seconds.sum())
+    if solves.empty and np.isfinite(controller_seconds):
+        seconds = controller_seconds
     return {
         "solves": len(solves),
-        "solve_seconds": float(solves.seconds.sum()),
+        "solve_seconds": seconds,
         "max_gap": float(solves.gap.max()) if solves.gap.notna().any() else None,
         "solves_above_gap": int((~(solves.gap <= allowed_gap) | stopped).sum()),
         "steps_not_followed": int((~steps.followed).sum()),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 from shipems.control.baselines import Replay, Rule, plan_mission
@@ -10,12 +11,12 @@ from shipems.control.controller import Controller
 from shipems.errors import CaseError, Interrupted, ShipemsError, suggest
 from shipems.forecasts import Forecaster, perfect
 from shipems.model.account import account
-from shipems.model.advice import warn_of_weights
 from shipems.model.window import Extension
 from shipems.results.recording import Log, record
 from shipems.results.result import Result
 from shipems.runs.progress import progress_bar
 from shipems.runs.ship import Ship
+from shipems.ship.advice import advise
 from shipems.ship.case import Case
 from shipems.ship.plant import Plant
 from shipems.ship.signals import Forecast
@@ -37,8 +38,13 @@ NO_OUTLOOK = (
 
 def sail(ship: Ship, controller: Any, horizon: int, bar: Any) -> None:
     """The receding loop: measure, forecast, plan, apply the first step."""
+    ship.log.controller_seconds = 0.0
     while not ship.done:
-        ship.apply(controller.step(ship.state, ship.forecast(horizon)))
+        forecast = ship.forecast(horizon)
+        started = perf_counter()
+        setpoints = controller.step(ship.state, forecast)
+        ship.log.controller_seconds += perf_counter() - started
+        ship.apply(setpoints)
         bar.update()
 
 
@@ -92,8 +98,7 @@ def run(
         raise CaseError(NO_OUTLOOK)
     settings = {"solver": solver, "extend": extend and _name(extend), "deadline_s": deadline_s}
     plant, steps = Plant(case), len(case.demand)
-    if "solver" in usable:
-        warn_of_weights(plant, outbidding_only=True)
+    advise(plant, usable)
 
     def costed(result: Result, log: Log) -> Result:
         if extend:

@@ -18,6 +18,7 @@ from shipems.ship.fuel import Curves
 from shipems.ship.storage import default_alpha
 
 OVERLOAD = 1.5  # the shares leave room for a demand this many times its rating
+WEIGHT_SPAN = 30  # times the least weight: what lies above may not widen the allowed gap
 
 
 def least_weight(tables: Mapping[str, pd.DataFrame]) -> float:

@@ -1,22 +1,28 @@
 """Warnings about weights that are valid, but unlikely to do what their owner meant."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 
-from shipems.model.build import WEIGHT_SPAN
 from shipems.ship.plant import Plant
+from shipems.ship.weights import WEIGHT_SPAN
 
 log = logging.getLogger("shipems")
 DERIVE = "Or leave omega out, and it is derived from the case."
 
 
-def warn_of_weights(plant: Plant, outbidding_only: bool = False) -> None:
-    if log.isEnabledFor(logging.WARNING):
-        for warning in [*_outbidding(plant), *([] if outbidding_only else _wasteful(plant))]:
+def advise(plant: Plant, options: Collection[str]) -> None:
+    """Log what to know before a run, by a method that takes these `options` of `run`."""
+    if log.isEnabledFor(logging.WARNING) and "solver" in options:
+        for warning in _outbidding(plant):
             log.warning("Warning: %s", warning)
+
+
+def warn_of_waste(plant: Plant) -> None:
+    for warning in _wasteful(plant):
+        log.warning("Warning: %s", warning)
 
 
 def _outbidding(plant: Plant) -> Iterator[str]:
