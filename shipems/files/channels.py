@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -166,44 +165,16 @@ class Log:
         self.spare.remove(at)
 
     def _time_columns(self) -> list[int]:
-        """The column that holds the time, or a date column and a clock column."""
-        sheet, spare = self.sheet, self.spare
         if self.reading.time_column is not None:
             return [self._named("time_column", self.reading.time_column)]
-        forms = {at: form(sheet.columns[at]) for at in spare}
-        title = {at: self._title(at).split(" ") for at in spare}
-        dates, clocks = ([at for at in spare if forms[at] == kind] for kind in ("date", "clock"))
-        hours = clocks or [
-            at for at in spare if title[at] == ["hour"] and ["date"] in title.values()
-        ]
-        if len(dates) == len(hours) == 1:
-            day = str(sheet.columns[dates[0]][-1])
-            if ":" not in day or day.endswith("00:00:00"):
-                return dates + hours
-        for tier in (
-            (at for at in spare if title[at] == ["time", "s"]),
-            (at for at in spare if title[at][0] in TIME_WORDS or self._title(at) in TIME),
-            dates + clocks,
-            (at for at in spare if _DATE_WORDS & {*title[at]}),
-            (at for at in spare if not split_power_unit(sheet.header[at]) and self._rises(at)),
-        ):
-            if len(found := list(tier)) == 1:
-                return found
-            if found:
-                cause = f"any of the columns {self._headers(found)} could be the time"
-                raise CaseError(f"{sheet.source}: {cause}. Name it with time_column in case.toml.")
-        raise CaseError(
-            f"{sheet.source}: no column holds the time. Add one headed time_s, "
-            "or name it with time_column in case.toml."
-        )
-
-    def _rises(self, at: int) -> bool:
-        with contextlib.suppress(CaseError):
-            values = pd.Series(cells.numbers(self.sheet, at, self.mark))
-            steps = values.groupby(self.channel).diff().dropna()
-            valued = self.channel_at is not None and _VALUE_WORDS & {*self._title(at).split()}
-            return not valued and (steps.empty or ((steps >= 0).all() and steps.any()))
-        return False
+        spare = self.spare
+        if self.channel_at is not None:  # a power that happens to rise is not the time
+            valued = [at for at in spare if _VALUE_WORDS & {*self._title(at).split()}]
+            spare = [
+                at for at in spare if at not in valued or form(self.sheet.columns[at]) != "number"
+            ]
+        remedy = "or name it with time_column in case.toml"
+        return find_time_columns(self.sheet, spare, self.mark, self.channel, remedy)
 
     def _named(self, key: str, name: str) -> int:
         """A row of units may have added one to the header."""
@@ -281,6 +252,53 @@ class Log:
             f"Column {self.sheet.header[at] or at + 1!r} holds the channels {_listed(labels)}. "
             f"Pick one for each load in case.toml, such as channels = {{{', '.join(pairs)}}}."
         )
+
+
+def find_time_columns(
+    sheet: Sheet,
+    spare: list[int],
+    mark: str | None,
+    channel: np.ndarray,
+    remedy: str = "",
+) -> list[int]:
+    """Among `spare`, the column that holds the time, or a date column and a clock column."""
+    forms = {at: form(sheet.columns[at]) for at in spare}
+    title = {at: words(sheet.header[at]).split(" ") for at in spare}
+    dates = [at for at in spare if forms[at] == "date"]
+    clocks = [at for at in spare if forms[at] == "clock"]
+    hours = clocks or [at for at in spare if title[at] == ["hour"] and ["date"] in title.values()]
+    if len(dates) == len(hours) == 1:
+        day = str(sheet.columns[dates[0]][-1])
+        if ":" not in day or day.endswith("00:00:00"):
+            return dates + hours
+    advice = ", ".join(filter(None, ["Head one column time_s", remedy]))
+    for tier in (
+        (at for at in spare if title[at] == ["time", "s"]),
+        (at for at in spare if title[at][0] in TIME_WORDS or " ".join(title[at]) in TIME),
+        dates + clocks,
+        (at for at in spare if _DATE_WORDS & {*title[at]}),
+        (at for at in spare if _rises(sheet, at, mark, channel)),
+    ):
+        found = list(tier)
+        if len(found) == 1:
+            return found
+        if found:
+            headers = _listed([sheet.header[at] or str(at + 1) for at in found])
+            raise CaseError(
+                f"{sheet.source}: any of the columns {headers} could be the time. {advice}."
+            )
+    raise CaseError(f"{sheet.source}: no column holds the time. {advice}.")
+
+
+def _rises(sheet: Sheet, at: int, mark: str | None, channel: np.ndarray) -> bool:
+    if split_power_unit(sheet.header[at]):
+        return False
+    try:
+        values = pd.Series(cells.numbers(sheet, at, mark))
+    except CaseError:
+        return False
+    steps = values.groupby(channel).diff().dropna()
+    return steps.empty or ((steps >= 0).all() and steps.any())
 
 
 def _first(column: np.ndarray) -> str:

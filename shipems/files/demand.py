@@ -10,6 +10,7 @@ import pandas as pd
 from shipems.errors import CaseError
 from shipems.files import cells
 from shipems.files.channels import Channel, LoadNames, Log
+from shipems.files.held import check_span
 from shipems.files.limits import refuse_many_cells
 from shipems.files.settings import Reading
 from shipems.files.sheets import is_empty, open_sheet
@@ -57,12 +58,12 @@ class LogReader:
     def outlook(self, source: object, clock: Clock) -> pd.DataFrame:
         log = self._open(source, "outlook")
         channels = self._checked(log, log.times.follow(clock))
+        notes: list[str] = []
         for channel in channels:
-            for row in np.flatnonzero(np.diff(channel.time_s) <= 0)[:1]:
-                raise channel.time_fault(row + 1, "each time must be later than the one before.")
-            if (late_s := channel.time_s[0] - clock.first_s) > 1e-9:
-                first = f"the mission's first step, {clock.show(clock.first_s)}"
-                raise channel.time_fault(0, f"the outlook starts {late_s:g} s after {first}.")
+            channel.time_s = check_span(
+                channel.sheet, channel.time_at, channel.time_s, clock, notes
+            )
+        self.notes.extend(dict.fromkeys(notes))  # loads that share their times share a note
         series = {channel.load: pd.Series(channel.mw, channel.time_s) for channel in channels}
         return pd.DataFrame(series).ffill().dropna().rename_axis("time_s")
 

@@ -13,8 +13,9 @@ from shipems.files.sheets import is_empty, read_text
 from shipems.files.units import fold
 from shipems.files.workbooks import Worksheet, worksheets
 
-TABLES = ("loads", "generators", "demand", "storage", "lines", "events", "outlook")
-REQUIRED_TABLES = TABLES[:3]
+REQUIRED_TABLES = ("loads", "generators", "demand")
+HELD_TABLES = ("outlook", "availability", "prices")  # each row holds until the next
+TABLES = (*REQUIRED_TABLES, "storage", "lines", "events", *HELD_TABLES)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries data/ and notebooks/ inside the package; a checkout has them beside it.
@@ -88,15 +89,14 @@ def _sort_entries(
     absent = [table for table in (*TABLES, "case") if table not in found]
     for label, stem in strays.items():
         meant = nearest(stem, absent, cutoff=0.8)
-        if meant and meant != "outlook":  # cases from before there was one must still read
+        if meant and meant not in HELD_TABLES:  # cases from before there were any must still read
             absent.remove(meant)
             wanted = "case.toml" if meant == "case" else f"{meant}.csv"
             wanted = meant if label.startswith("sheet ") else wanted
             problems.append(f"{path}: {label} is not read. Did you mean {wanted!r}?")
         else:
-            hint = " Did you mean 'outlook.csv'?" * (
-                "outlook" in absent and bool(nearest(stem, ["outlook"], 0.55))
-            )
+            meant = nearest(stem, [table for table in HELD_TABLES if table in absent], 0.55)
+            hint = f" Did you mean '{meant}.csv'?" if meant else ""
             notes.append(f"{label} is not part of a case and was skipped.{hint}")
     problems.extend(
         f"{path}: the {table} table is missing ({table}.csv, or a sheet named {table})."

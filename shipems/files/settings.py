@@ -5,12 +5,15 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, cast, get_args
 
 import numpy as np
 
 from shipems.errors import suggest
 from shipems.files.units import POWER
+
+# A weight that is not given is None only until the case derives it, so its type leaves None out.
+_DERIVED = cast(Any, None)
 
 
 def _number(value: Any, above_zero: bool = False) -> float:
@@ -77,13 +80,15 @@ class Settings:
     """How a case is scheduled. docs/cases.md explains each key. A case fills in the weights."""
 
     horizon: Annotated[int, _count] = 60
-    omega: Annotated[Any, _omega] = None
-    surplus_cost: Annotated[Any, _number] = None
-    fuel_price: Annotated[Any, _number] = None
+    omega: Annotated[tuple[float, ...], _omega] = _DERIVED
+    surplus_cost: Annotated[float, _number] = _DERIVED
+    fuel_price: Annotated[float, _number] = _DERIVED
     gap: Annotated[float, _gap] = 1e-4
     node_limit: Annotated[int | None, _count] = None
     tie_break: Annotated[float, _number] = 0.01
     safe_stop: Annotated[bool, _flag] = True
+    soc_final_weight: Annotated[float, _number] = _DERIVED
+    fuel_cost_per_kg: Annotated[float | None, _number] = None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import io
 import itertools
 import re
 from array import array
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from shipems.files.limits import refuse_large, refuse_many_cells
 from shipems.files.units import POWER_WORDS, TIME, UNIT_WORDS, power_unit, tidy, unescape, words
 from shipems.files.workbooks import Worksheet, worksheets
 
+TIME_SERIES = ("demand", "outlook", "availability", "prices")
 HEADER_SEARCH_ROWS = 100
 _VALUE = re.compile(
     r"^[+-]?[\d.,]*\d(e[+-]?\d+)? ?([kmg]?w|m?s|min|h|%)?$"  # a number
@@ -30,6 +31,10 @@ _VALUE = re.compile(
 )
 
 Knows = Callable[[str], bool]  # Is this cell a header that the table could have?
+# A table as the user gives it: a file, a DataFrame, a list of rows or a dict of columns.
+Source = (
+    str | Path | Worksheet | pd.DataFrame | Sequence[Mapping[str, object]] | Mapping[str, object]
+)
 Row = tuple[int, Sequence[Any]]
 
 
@@ -68,7 +73,7 @@ def open_sheet(
     given: Any, table: str, knows: Knows, encoding: str | None, notes: list[str]
 ) -> Sheet:
     """Read a text file, a worksheet, or anything that makes a DataFrame."""
-    log = table in ("demand", "outlook")
+    log = table in TIME_SERIES
     if isinstance(given, str | Path):
         path = Path(given)
         if path.suffix.lower() != ".xlsx":
@@ -231,7 +236,7 @@ def _from_frame(given: Any, table: str) -> Sheet:
     rows = frame.index.tolist()
     default_index = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
     if not default_index and frame.index.name not in frame.columns:
-        unnamed = {"demand": "", "outlook": "", "events": "time_s"}.get(table, "name")
+        unnamed = "" if table in TIME_SERIES else "time_s" if table == "events" else "name"
         if frame.index.name is not None or unnamed not in frame.columns:
             frame = frame.reset_index(names=frame.index.name or unnamed, allow_duplicates=True)
     columns = [

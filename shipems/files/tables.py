@@ -23,7 +23,16 @@ MAX_ROWS = 10_000
 MAX_VALUE = 1e9
 REQUIRED = object()
 # A near miss of these is an error. Of later optional columns it is not, so that old cases read.
-STRICT = {"steps", "zone", "min_mw", "initial_mw", "alpha", "available", "foreseen"}
+STRICT = {
+    "steps",
+    "zone",
+    "min_mw",
+    "initial_mw",
+    "alpha",
+    "available",
+    "foreseen",
+    "ramp_mw_per_s",
+}
 
 Rule = tuple[Callable[[Any], Any], str]
 POSITIVE: Rule = (lambda v: v > 0, "must be above 0")
@@ -31,6 +40,7 @@ NOT_NEGATIVE: Rule = (lambda v: v >= 0, "must be 0 or more")
 NOT_POSITIVE: Rule = (lambda v: v <= 0, "must be 0 or less: it is the charging limit")
 WHOLE: Rule = (lambda v: (v >= 0) & (v % 1 == 0), "must be a whole number, 0 or more")
 FRACTION: Rule = (lambda v: (v >= 0) & (v <= 1), "must be from 0 to 1, or a percentage like 80%")
+_SANE: Rule = (lambda v: np.abs(v) <= MAX_VALUE, f"is beyond the limit of {MAX_VALUE:g}")
 YES_NO = dict.fromkeys(["yes", "y", "true", "1"], True) | dict.fromkeys(
     ["no", "n", "false", "0"], False
 )
@@ -86,7 +96,7 @@ class Column:
 
 NAME, ZONE = Column("name"), Column("zone", "")
 MAX_MW = Column("max_mw", units=POWER, rule=NOT_NEGATIVE)
-RAMP_MW = Column("ramp_mw_per_s", units=RAMP, rule=POSITIVE)
+RAMP_MW = Column("ramp_mw_per_s", np.nan, RAMP, POSITIVE)
 
 
 @dataclass(frozen=True)
@@ -236,16 +246,20 @@ def _numeric(column: Column, sheet: Sheet, at: int, mark: str | None) -> np.ndar
     values = cells.numbers(
         sheet, at, mark, unit, required=required, units=column.units, percent=column.units is SHARE
     )
+    check_rule(sheet, at, values, column.rule)
+    if not required:
+        values = np.where(np.isnan(values), column.default, values)
+    return values.astype(int) if column.rule is WHOLE else values
+
+
+def check_rule(sheet: Sheet, at: int, values: np.ndarray, rule: Rule | None) -> None:
+    """Refuse the cells of a column that break its rule, or are too large for any solver."""
     faults: list[tuple[int, str]] = []
-    sane: Rule = (lambda v: np.abs(v) <= MAX_VALUE, f"is beyond the limit of {MAX_VALUE:g}")
-    for holds, complaint in [column.rule, sane] if column.rule else []:
+    for holds, complaint in [rule, _SANE] if rule else [_SANE]:
         bad = np.flatnonzero(~holds(values) & ~np.isnan(values)).tolist()
         faults += [(row, f"{sheet.columns[at][row]} {complaint}.") for row in bad]
     if faults:
         raise CaseError(*cells.report(sheet, at, faults))
-    if not required:
-        values = np.where(np.isnan(values), column.default, values)
-    return values.astype(int) if column.rule is WHOLE else values
 
 
 def _times(times: TimeColumn, clock: Clock) -> np.ndarray:

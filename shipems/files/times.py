@@ -258,8 +258,10 @@ class TimeColumn:
         wall = stamps.wall
         if clock.dated and clock.zone:
             wall = (wall - stamps.offset + clock.at(0).utcoffset()).fillna(wall)
-        if self.channel is not None:  # a log moves as one, to begin near the first step
-            turns = pd.Series(round((first - wall.min()) / period), wall.index)
+        if self.channel is not None:  # a log moves as one, to span the first step or begin near it
+            lead = (first - wall.min()) / period
+            spans = wall.max() + np.floor(lead) * period >= first
+            turns = pd.Series(int(np.floor(lead)) if spans else round(lead), wall.index)
         else:
             turns = -((wall - first) // period)
             after = wall + turns * period

@@ -16,13 +16,14 @@ import pandas as pd
 
 from shipems.errors import CaseError, suggest
 from shipems.files.demand import LogReader
-from shipems.files.locate import REQUIRED_TABLES, TABLES, find_case, find_tables
+from shipems.files.locate import HELD_TABLES, REQUIRED_TABLES, TABLES, find_case, find_tables
+from shipems.files.profiles import AVAILABILITY, PRICES, ProfileReader
 from shipems.files.settings import READING_KEYS, SETTING_KEYS, Settings, read_settings
-from shipems.files.sheets import open_sheet
+from shipems.files.sheets import Source, open_sheet
 from shipems.files.tables import REQUIRED, Table, read_table
 from shipems.files.times import UNIX, Clock, given_clock
 from shipems.files.writing import write_csv, written_whole
-from shipems.ship import events, generators, lines, links, loads, storage, weights
+from shipems.ship import events, generators, lines, links, loads, plausible, storage, weights
 
 log = logging.getLogger("shipems")
 ANY_CLOCK = Clock(UNIX, last_s=5e9)  # keeps events from echoing the demand's fault
@@ -33,6 +34,7 @@ SCHEMAS = {
     "lines": lines.SCHEMA,
     "events": events.SCHEMA,
 }
+PROFILES = {AVAILABILITY: links.SOURCES, PRICES: ("generators",)}  # and whose names they take
 
 
 def _table(name: str, doc: str) -> Any:
@@ -64,20 +66,21 @@ class Case:
 
     def __init__(
         self,
-        loads: Any,
-        generators: Any,
-        demand: Any,
-        storage: Any = None,
-        lines: Any = None,
-        events: Any = None,
+        loads: Source,
+        generators: Source,
+        demand: Source,
+        storage: Source | None = None,
+        lines: Source | None = None,
+        events: Source | None = None,
         *,
-        outlook: Any = None,
+        outlook: Source | None = None,
+        availability: Source | None = None,
+        prices: Source | None = None,
         name: str = "case",
-        **settings: Any,
+        **settings: object,
     ) -> None:
-        sources = dict(
-            zip(TABLES, (loads, generators, demand, storage, lines, events, outlook), strict=True)
-        )
+        given = (loads, generators, demand, storage, lines, events, outlook, availability, prices)
+        sources = dict(zip(TABLES, given, strict=True))
         sources |= {table: [] for table in REQUIRED_TABLES if sources[table] is None}
         self._read(name, sources, settings, "settings", [], [])
 
@@ -98,7 +101,7 @@ class Case:
         for table in TABLES:
             source = sources.get(table)
             try:
-                if source is None and table in (*REQUIRED_TABLES, "outlook"):
+                if source is None and table in (*REQUIRED_TABLES, *HELD_TABLES):
                     continue
                 if table in SCHEMAS:
                     schema, source = SCHEMAS[table], [] if source is None else source
@@ -110,16 +113,35 @@ class Case:
                         logs[table], dt_s, clock = reader.demand(
                             source, given_clock(reading, given_in)
                         )
-                    elif logs:
+                    elif logs and table == "outlook":
                         logs[table] = reader.outlook(source, clock)
             except CaseError as error:
                 problems.extend(error.problems)
+        for profile, groups in PROFILES.items():
+            source = sources.get(profile.table)
+            named = all(group in tables and "name" in tables[group].values for group in groups)
+            if source is None or not logs or not named:
+                continue
+            names = [name for group in groups for name in tables[group].values["name"]]
+            steps_s = np.append(logs["demand"].index, clock.last_s + dt_s)
+            try:
+                frame = ProfileReader(profile, names, reading, notes).read(source, clock, steps_s)
+                if frame is not None:
+                    logs[profile.table] = frame
+            except CaseError as error:
+                problems.extend(error.problems)
+        if "generators" in tables:
+            links.check_since(tables["generators"], problems)
+            if "prices" in logs and given.get("fuel_cost_per_kg") is None:
+                links.check_fuel_cost(tables["generators"], given_in, problems)
         for group in (["loads"], links.SOURCES):
             links.check_names([tables[table] for table in group if table in tables], problems)
         links.check_zones(tables, problems, notes)
         links.check_events(tables, clock, problems, notes)
         if problems:
             raise CaseError(*problems)
+        for table in ("generators", "storage"):
+            plausible.note_blank_ramps(tables[table], notes)
         frames = {table: read.frame() for table, read in tables.items()} | logs
         frames["events"] = frames["events"].sort_values("time_s", kind="stable", ignore_index=True)
         vars(self).update(
@@ -138,7 +160,23 @@ class Case:
     @property
     def outlook(self) -> pd.DataFrame | None:
         """The MW expected, by time_s and load. Each row holds until the next."""
-        return self._tables["outlook"].copy(deep=False) if "outlook" in self._tables else None
+        return self._if_given("outlook")
+
+    @property
+    def availability(self) -> pd.DataFrame | None:
+        """From 0 to 1, by time_s and device. Each row holds until the next.
+
+        The first row is at or before the first step, and no row begins inside a step.
+        """
+        return self._if_given("availability")
+
+    @property
+    def prices(self) -> pd.DataFrame | None:
+        """Money per MWh, by time_s and generator. The rows hold as those of `availability` do."""
+        return self._if_given("prices")
+
+    def _if_given(self, table: str) -> pd.DataFrame | None:
+        return self._tables[table].copy(deep=False) if table in self._tables else None
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A case is immutable. Use case.variant({name}=...).")
@@ -160,7 +198,7 @@ class Case:
             if key not in known:
                 raise CaseError(f"variant: unknown setting or table {key!r}. {suggest(key, known)}")
             patch = key in self._tables and isinstance(change, Mapping)
-            if patch and key == "outlook":  # with a time column, it is a whole table
+            if patch and key in HELD_TABLES:  # with a time column, it is a whole table
                 patch = all(column in self._tables[key] for column in change)
             given[key] = _patched(key, self._tables[key], change) if patch else change
         if isinstance(given["demand"], pd.DataFrame) and len(given["demand"]) == 1:

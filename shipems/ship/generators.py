@@ -46,6 +46,7 @@ SCHEMA = Schema(
         Column("min_up_s", 0.0, DURATION, NOT_NEGATIVE),
         Column("min_down_s", 0.0, DURATION, NOT_NEGATIVE),
         Column("start_fuel_kg", 0.0, MASS, NOT_NEGATIVE),
+        Column("since_s", np.nan, DURATION, NOT_NEGATIVE),
         Column("sfoc_NN", np.nan, SFOC, tables.POSITIVE),
     ],
     ordered=(("min_mw", "max_mw"), ("initial_mw", "max_mw")),

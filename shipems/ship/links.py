@@ -100,3 +100,25 @@ def check_events(
             notes.append(f"{outside}, after the last step, so this event never happens.")
         elif time_s < clock.first_s - 1e-9:
             notes.append(f"{outside}, before the first step, so this event holds from the start.")
+
+
+def check_since(generators: Table, problems: list[str]) -> None:
+    """Only a generator that may stop has been on or off for a time that matters."""
+    values = generators.values
+    if not {"since_s", "start_s"} <= values.keys():
+        return
+    for row in np.flatnonzero(~np.isnan(values["since_s"]) & np.isnan(values["start_s"])).tolist():
+        problems.append(
+            f"{generators.place(row, 'since_s')}: with no start_s this generator always runs, so "
+            "since_s cannot apply. Give its start_s (0 will do), or clear this cell."
+        )
+
+
+def check_fuel_cost(generators: Table, source: str, problems: list[str]) -> None:
+    """For a case with prices and no fuel_cost_per_kg: fuel and prices must be comparable."""
+    fuel = [name for name in generators.values if name.startswith(("sfoc_", "start_fuel"))]
+    if any((generators.values[name] > 0).any() for name in fuel):
+        problems.append(
+            f"{source}: the case has prices, and generators that burn fuel, so it needs the price "
+            "of that fuel. Set fuel_cost_per_kg in the same money, such as fuel_cost_per_kg = 0.7."
+        )

@@ -30,8 +30,14 @@ SCHEMA = Schema(
         tables.ZONE,
         Column("charge_efficiency", 1.0, SHARE, EFFICIENCY),
         Column("discharge_efficiency", 1.0, SHARE, EFFICIENCY),
+        Column("soc_final", np.nan, SHARE, FRACTION),
     ],
-    ordered=(("soc_min", "soc_max"), ("soc_min", "soc_initial"), ("soc_initial", "soc_max")),
+    ordered=(
+        ("soc_min", "soc_max"),
+        ("soc_min", "soc_initial"),
+        ("soc_initial", "soc_max"),
+        ("soc_final", "soc_max"),
+    ),
 )
 
 
