@@ -4,10 +4,11 @@
     fho, rho = shipems.run(case, "fho"), shipems.run(case, "rho")
     shipems.compare(fho, rho)
 
-The names below and the modules `forecasts`, `missions`, `plots`, `diagrams`, `report`, `teaching`
-and `tuning` are the public interface; everything else may change.
+The names below and the modules `terminal`, `benchmark`, `forecasts`, `missions`, `plots`,
+`diagrams`, `report`, `teaching` and `tuning` are the public interface; everything else may change.
 """
 
+from shipems import terminal
 from shipems.control.controller import Controller
 from shipems.errors import AuditError, CaseError, InfeasibleError, ShipemsError, SolverError
 from shipems.results.audit import audit
@@ -37,4 +38,5 @@ __all__ = [
     "load_result",
     "run",
     "sweep",
+    "terminal",
 ]

@@ -20,20 +20,18 @@ from shipems.ship.advice import advise
 from shipems.ship.case import Case
 from shipems.ship.plant import Plant
 from shipems.ship.signals import Forecast
+from shipems.terminal import Guided, Hedged, TerminalValue
+from shipems.terminal.history import History
 
 # The options that each method can use.
 METHODS = {
-    "rho": {"horizon", "solver", "forecast", "extend", "deadline_s"},
+    "rho": {"horizon", "solver", "forecast", "extend", "deadline_s", "terminal_value"},
     "fho": {"solver", "extend"},
     "replay": {"solver", "forecast", "extend"},
     "rule": set(),
     "guided": {"horizon", "solver", "forecast", "extend", "deadline_s", "outlook"},
+    "hedged": {"horizon", "solver", "forecast", "extend", "deadline_s", "history"},
 }
-NO_OUTLOOK = (
-    "Method 'guided' needs an outlook: the demand that you expect, however roughly. Add "
-    "outlook.csv to the case, laid out like the demand but at any spacing, or give outlook=. "
-    "Its first row holds until its second, and so on; means over an earlier voyage will do."
-)
 
 
 def sail(ship: Ship, controller: Any, horizon: int, bar: Any) -> None:
@@ -58,12 +56,15 @@ def run(
     extend: Extension | None = None,
     deadline_s: float | None = None,
     outlook: Any = None,
+    history: History | None = None,
+    terminal_value: TerminalValue | None = None,
     progress: bool = True,
 ) -> Result:
     """Schedule a mission and return its audited result.
 
     - `rho` plans `horizon` steps ahead at every step, from `forecast` and the events known so far.
     - `guided` is `rho` that knows what stored energy will be worth later, from a rough `outlook`.
+    - `hedged` learns that value from a `history`: earlier missions of the same ship.
     - `fho` plans the whole mission once, knowing everything. No other method can beat it.
     - `replay` plans once from what is known at the start, then follows that plan blind.
     - `rule` does not plan: it sheds by priority.
@@ -71,7 +72,8 @@ def run(
       It is shown as many steps as its own `horizon` says, or else as the case's does.
 
     `solver="scip"` sends every window straight to SCIP. `extend(window)` adds constraints and
-    costs. If a run fails or is interrupted, the error's `partial` holds the steps done so far.
+    costs. `terminal_value` gives `rho` a value of stored energy; see `shipems.terminal`.
+    If a run fails or is interrupted, the error's `partial` holds the steps done so far.
     """
     if not isinstance(case, Case):
         raise CaseError(f"run needs a Case, not {case!r}. Use shipems.load_case first.")
@@ -86,6 +88,8 @@ def run(
         "extend": extend is not None,
         "deadline_s": deadline_s is not None,
         "outlook": outlook is not None,
+        "history": history is not None,
+        "terminal_value": terminal_value is not None,
     }
     usable = METHODS[method] if isinstance(method, str) else {"horizon", "forecast"}
     if unused := [option for option in given if given[option] and option not in usable]:
@@ -94,9 +98,15 @@ def run(
         case = case.variant(horizon=horizon)
     if outlook is not None:
         case = case.variant(outlook=outlook)
-    if method == "guided" and case.outlook is None:
-        raise CaseError(NO_OUTLOOK)
     settings = {"solver": solver, "extend": extend and _name(extend), "deadline_s": deadline_s}
+    if terminal_value is not None:
+        settings["terminal_value"] = getattr(
+            terminal_value, "__name__", type(terminal_value).__name__
+        )
+    elif method == "guided":
+        terminal_value = Guided(case)
+    elif method == "hedged":
+        terminal_value = Hedged(case, history)
     plant, steps = Plant(case), len(case.demand)
     advise(plant, usable)
 
@@ -122,14 +132,13 @@ def run(
     elif method == "replay":
         controller = Replay(plan_mission(plant, ship.forecast(steps), solver, extend))
     else:
-        outlook = case.outlook if method == "guided" else None
         controller = Controller(
             case,
             horizon=window,
             solver=solver,
             extend=extend,
             deadline_s=deadline_s,
-            outlook=outlook,
+            terminal_value=terminal_value,
         )
     try:
         with progress_bar(steps, f"{case.name} {name}", progress) as bar:

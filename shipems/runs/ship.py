@@ -60,8 +60,11 @@ class Ship:
         available, weight = (rows[now : now + steps] for rows in self._known)
         return Forecast(demand, available, steps == left, weight if self._reweighs else None)
 
-    def apply(self, setpoints: SetPoints) -> None:
-        """Take one step. What cannot be done as commanded is cut back; see `Physics`."""
+    def apply(self, setpoints: SetPoints) -> float:
+        """Take one step, and return its part of f1.
+
+        What cannot be done as commanded is cut back; see `Physics`.
+        """
         self._require_running()
         if not isinstance(setpoints, SetPoints):
             raise CaseError(
@@ -101,6 +104,7 @@ class Ship:
         self.state = replace(after, time_s=time_s, soc=after.soc.clip(0, 1))
         if self.step in self._surprises:
             self._known = plant.timeline(known_at=self.step)
+        return float(after.operability @ (self._truth.weight[now] * plant.loads.rated_mw))
 
     def result(self, method: str = "custom", **settings: Any) -> Result:
         """The audited steps so far, under the label `method`. Keywords go into its summary."""
