@@ -35,7 +35,7 @@ def test_the_pieces_may_vary_from_step_to_step():
 
     result = run(draining(), terminal_value=falling)
     assert usable_mj_at(result, 15) == pytest.approx([10], abs=1e-3)
-    assert result.summary["terminal_value"] == "falling"
+    assert result.summary["settings"]["terminal_value"] == "falling"
 
 
 def test_only_the_marked_units_count():
