@@ -88,6 +88,7 @@ class Settings:
     tie_break: Annotated[float, _number] = 0.01
     safe_stop: Annotated[bool, _flag] = True
     soc_final_weight: Annotated[float, _number] = _DERIVED
+    price_weight: Annotated[float, _number] = _DERIVED
     fuel_cost_per_kg: Annotated[float | None, _number] = None
 
 

@@ -61,7 +61,7 @@ class Generators(Devices):
     def __init__(self, table: pd.DataFrame, dt_s: float, zones: pd.Index) -> None:
         super().__init__(table, dt_s, zones)
         self.min_mw, self.max_mw = table.min_mw.to_numpy(), table.max_mw.to_numpy()
-        self.ramp = table.ramp_mw_per_s.to_numpy() * dt_s
+        self.ramp = (table.ramp_mw_per_s * dt_s).fillna(table.max_mw).to_numpy()
         self.slow = np.flatnonzero(self.ramp < self.max_mw)  # the others cross their range at once
         self.stoppable = table.start_s.notna().to_numpy()
         self.may_stop = bool(self.stoppable.any())
@@ -75,7 +75,8 @@ class Generators(Devices):
         return Curves(self.table)
 
     def steps(self, seconds: np.ndarray) -> np.ndarray:
-        return np.ceil(seconds / self.dt_s - 1e-6)
+        steps = seconds / self.dt_s
+        return np.ceil(steps - 0.01 * np.minimum(steps, 1))
 
     def twins(self) -> np.ndarray:
         """Sets that may stop do not share equally."""

@@ -60,7 +60,7 @@ class Plant:
             np.zeros(len(storage)),
             generators.initial_mw.where(generators.initially_on, 0.0).to_numpy(),
             running=(generators.initially_on & (generators.max_mw > 0)).to_numpy(),
-            since_s=np.full(len(generators), np.inf),
+            since_s=generators.since_s.fillna(np.inf).to_numpy(),
             due_s=np.full(len(generators), np.nan),
         )
         # Tolerances and the solvers' units go by these, so that a ship's size changes nothing.
@@ -69,6 +69,15 @@ class Plant:
             {"loads": loads, "demand": case.demand, "events": case.events}
         )
         self.slack_mw = 1e-6 * self.unit_mw
+        self.scheduled = self._by_step(case.availability, self.devices, 1.0)
+        self.prices = self._by_step(case.prices, list(generators.index), 0.0)
+
+    def _by_step(self, table: pd.DataFrame | None, names: list[str], default: float) -> np.ndarray:
+        """A table whose rows each hold until the next, with a row for every step."""
+        if table is None:
+            return np.broadcast_to(default, (len(self.time_s), len(names)))
+        rows = table.index.searchsorted(self.time_s + 1e-6 * self.dt_s, side="right") - 1
+        return table.reindex(columns=names, fill_value=default).to_numpy()[rows]
 
     @property
     def stored_worth(self) -> np.ndarray:
@@ -102,7 +111,9 @@ class Plant:
         """Availability and the loads' weights by step, as far as known at step `known_at`."""
         events, steps = self.case.events, np.arange(len(self.time_s))
         known = events.foreseen.to_numpy() | (self.steps_at(events.time_s.to_numpy()) <= known_at)
-        return self.after_events(steps, known, np.ones(len(self.devices)), self.loads.weight)
+        whole = np.ones(len(self.devices))
+        available, weight = self.after_events(steps, known, whole, self.loads.weight)
+        return available * self.scheduled, weight
 
     def limits(
         self, available: np.ndarray, before: np.ndarray, floor_mw: np.ndarray

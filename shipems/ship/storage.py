@@ -53,7 +53,8 @@ class Storage(Devices):
         super().__init__(table, dt_s, zones)
         self.min_mw = table.min_mw.fillna(-table.max_mw).to_numpy()
         self.max_mw = table.max_mw.to_numpy()
-        self.ramp = table.ramp_mw_per_s.to_numpy() * dt_s
+        ramp = table.ramp_mw_per_s.to_numpy() * dt_s
+        self.ramp = np.where(np.isnan(ramp), np.maximum(self.max_mw - self.min_mw, 1e-12), ramp)
         self.slow = np.flatnonzero(self.ramp < self.max_mw - self.min_mw)
         self.soc_min, self.soc_max = table.soc_min.to_numpy(), table.soc_max.to_numpy()
         self.soc_per_mw = dt_s / table.energy_mj.to_numpy()  # over one step
