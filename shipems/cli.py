@@ -6,6 +6,7 @@ import argparse
 import io
 import json
 import logging
+import os
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -13,16 +14,17 @@ from pathlib import Path
 
 from shipems.errors import Interrupted, ShipemsError
 from shipems.files.writing import check_replaceable, written_whole
+from shipems.results.describe import describe_case, describe_result
 from shipems.results.result import Result
 from shipems.results.scoring import versions
 from shipems.results.store import saved_files
+from shipems.runs.progress import each_message_once
 from shipems.runs.runner import METHODS, run
 from shipems.ship.advice import advise, warn_of_waste
-from shipems.ship.case import Case, filled_columns, load_case
+from shipems.ship.case import load_case
 from shipems.ship.plant import Plant
 from shipems.study.catalogue import NOTEBOOKS
 
-SHED_SHOWN = 8
 _CASE_HELP = "a folder, an .xlsx workbook, or a bundled case such as hrrl"
 
 
@@ -77,20 +79,27 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
-    log, handler, said = logging.getLogger("shipems"), logging.StreamHandler(), set[str]()
+    try:
+        try:
+            return _execute(_parser().parse_args(arguments))
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        for stream in (sys.stdout, sys.stderr):  # or Python would flush them again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return 141
 
-    def is_new(record: logging.LogRecord) -> bool:
-        new = record.getMessage() not in said
-        said.add(record.getMessage())
-        return new
 
-    handler.addFilter(is_new)
+def _execute(options: argparse.Namespace) -> int:
+    log, handler = logging.getLogger("shipems"), logging.StreamHandler()
     log.addHandler(handler)
     try:
-        options.command(options)
+        with each_message_once():
+            options.command(options)
+    except BrokenPipeError:
+        raise
     except (ShipemsError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
@@ -118,40 +127,18 @@ def _new(options: argparse.Namespace) -> None:
     )
 
 
-def _load(source: str, gap: float | None = None) -> Case:
-    case = load_case(source) if gap is None else load_case(source, gap=gap)
+def _check(options: argparse.Namespace) -> None:
+    case = load_case(options.case)
     plant = Plant(case)
     advise(plant, METHODS["rho"])
     warn_of_waste(plant)
-    return case
-
-
-def _check(options: argparse.Namespace) -> None:
-    case = _load(options.case)
-    demand = case.demand
-    loads = case.loads.assign(mean_mw=demand.mean(), peak_mw=demand.max())
-    dated, end_s = case.clock.start or case.clock.of_day, demand.index[-1] + case.dt_s
-    print(case)
-    for title in ("loads", "generators", "storage", "lines", "events"):
-        if len(table := loads if title == "loads" else getattr(case, title)):
-            table = filled_columns(table).rename_axis(None)
-            if title == "events" and dated:
-                table.insert(0, "time", table.time_s.map(case.clock.show))
-            text = table.to_string(na_rep="", float_format="{:.6g}".format, max_rows=60)
-            print(f"\n{title}\n{text}")
-    start = (
-        f", from {case.clock.show(demand.index[0])} to {case.clock.show(end_s)}" if dated else ""
-    )
-    print(
-        f"\nTime runs from {demand.index[0]:.10g} to {end_s:.10g} s{start}."
-        f"\nDemand peaks at {demand.sum(axis=1).max():.4g} MW; the generators give "
-        f"{case.generators.max_mw.sum():.4g} MW and storage {case.storage.max_mw.sum():.4g} MW."
-        f"\n{case.settings}\nThe case is valid."
-    )
+    print(f"{describe_case(case)}\nThe case is valid.")
 
 
 def _run(options: argparse.Namespace) -> None:
-    case = _load(options.case, options.gap)
+    settings = {} if options.gap is None else {"gap": options.gap}
+    case = load_case(options.case, **settings)
+    warn_of_waste(Plant(case))
     if options.gap is not None and options.method == "rule":
         raise ShipemsError("gap has no effect on method 'rule'; leave it out.")
     out = options.out or Path("results", f"{case.name}-{options.method}")
@@ -159,59 +146,25 @@ def _run(options: argparse.Namespace) -> None:
     try:
         _save(run(case, options.method, horizon=options.horizon, solver=options.solver), out)
     except (ShipemsError, Interrupted) as stop:
-        if stop.partial:  # it must not take the place of an earlier result
-            taken = (out / "summary.json").exists()
-            _save(
-                stop.partial,
-                out.resolve().with_name(f"{out.resolve().name}-partial") if taken else out,
-            )
+        if stop.partial:
+            if (out / "summary.json").exists():  # it must not take the place of an earlier result
+                out = out.resolve().with_name(f"{out.resolve().name}-partial")
+            _save(stop.partial, out)
         raise
 
 
 def _save(result: Result, out: Path) -> None:
     from shipems.plots import overview  # after the run, so matplotlib does not add to its peak
 
-    overview(result).savefig(picture := io.BytesIO(), format="png", dpi=150)
+    picture = io.BytesIO()
+    overview(result).savefig(picture, format="png", dpi=150)
     try:
         check_replaceable(out, saved_files)
     except ShipemsError as error:  # a file was put there during the run
         print(f"Warning: {error}", file=sys.stderr)
         out = Path(tempfile.mkdtemp(prefix=f"{out.resolve().name}-", dir=out.resolve().parent))
     result.save(out, {"overview.png": picture.getvalue()})
-    print(f"{_summary(result)}\nSaved to {out}; see overview.png.")
-
-
-def _summary(result: Result) -> str:
-    summary, shed, clock = result.summary, result.shed, result.case.clock
-    lines = [
-        f"{result.case.name}, {result.label}: {summary['steps']} of {len(result.case.demand)} "
-        f"steps of {result.case.dt_s:g} s. The audit passed.",
-        f"Operability {summary['operability']:.4%}, objective {summary['objective']:.7g}, "
-        f"energy not served {summary['energy_not_served_mj']:.4g} MJ, "
-        f"surplus {summary['surplus_mj']:.4g} MJ.",
-    ]
-    if summary["solves"]:
-        lines.append(
-            f"Solves: {summary['solves']}, mean {1000 * result.solves.seconds.mean():.1f} ms, "
-            f"largest proven gap {summary['max_gap']:.1e}; "
-            f"{summary['solves_above_gap']} above the allowed gap."
-        )
-    if summary["fuel_kg"] or summary["starts"] or summary["losses_mj"]:
-        lines.append(
-            f"Fuel {summary['fuel_kg']:.5g} kg, CO2 {summary['co2_kg']:.5g} kg, "
-            f"{summary['starts']} starts, storage losses {summary['losses_mj']:.4g} MJ."
-        )
-    if summary["protection_steps"]:
-        lines.append(f"Protection overrode a ramp limit in {summary['protection_steps']} steps.")
-    lines.append(f"Loads shed: {len(shed)} of {len(result.case.loads)}.")
-    lines += [
-        f"  {name}: {load.energy_not_served_mj:.4g} MJ, for {load.duration_s:.10g} s "
-        f"between {clock.show(load.from_s)} and {clock.show(load.to_s)}"
-        for name, load in shed.head(SHED_SHOWN).iterrows()
-    ]
-    if len(shed) > SHED_SHOWN:
-        lines.append(f"  and {len(shed) - SHED_SHOWN} more; see operability.csv")
-    return "\n".join(lines)
+    print(f"{describe_result(result)}\nSaved to {out}; see overview.png.")
 
 
 def _reproduce(options: argparse.Namespace) -> None:

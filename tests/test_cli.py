@@ -1,7 +1,10 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
-from helpers import CHECKS, teaching
+from helpers import CHECKS, ROOT, teaching
 
 import shipems
 from shipems.cli import main
@@ -15,7 +18,7 @@ def in_scratch(tmp_path, monkeypatch):
 def test_new_check_run(tmp_path, capsys):
     assert main(["new", "mine"]) == main(["check", "mine"]) == main(["run", "mine"]) == 0
     printed = capsys.readouterr().out
-    for words in ("Demand peaks at 19 MW", "Hotel: 63 MJ", "s and 50 s"):
+    for words in ("Demand peaks at 19 MW", "Hotel: 63 MJ", "s and 50 s; cause: energy kept for"):
         assert words in printed
     assert (tmp_path / "results" / "mine-rho" / "overview.png").read_bytes().startswith(b"\x89PNG")
     assert 'source = \\".\\"' in (tmp_path / "mine" / "your_ship.ipynb").read_text()
@@ -41,6 +44,35 @@ def test_the_cases_own_folder_is_refused(tmp_path, capsys):
 def test_an_error_has_no_traceback(capsys):
     assert main(["run", "hrl"]) == 1
     assert capsys.readouterr().err.strip().endswith("Did you mean 'hrrl'?")
+
+
+def test_an_unknown_solver_is_refused(capsys):
+    assert main(["run", "teaching", "--solver", "abacus"]) == 1
+    assert "abacus" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("arguments", [["check", "teaching"], ["--help"]])
+def test_a_closed_pipe_has_no_traceback(arguments):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "shipems", *arguments]
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    done = subprocess.run(command, cwd=ROOT, env=buffered, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_operability_is_undefined_when_every_weight_is_zero(tmp_path, capsys):
+    case = teaching(loads={"weight": 0})
+    assert main(["run", str(case.save("mine")), "--method", "rule", "--out", "o"]) == 0
+    assert "Operability undefined," in capsys.readouterr().out
+    assert '"operability": null' in (tmp_path / "o" / "summary.json").read_text()
+    result = shipems.load_result("o")
+    assert "operability undefined" in repr(result)
+    assert shipems.compare(result).operability.isna().all()
+    swept = shipems.sweep(lambda: case, [{}], workers=1, method="rule")
+    assert swept.operability.dtype == float
+    assert swept.operability.isna().all()
 
 
 def test_an_infeasible_window_keeps_the_steps_so_far():

@@ -24,7 +24,7 @@ from shipems.plots.style import (
     plain,
     styled,
 )
-from shipems.results.result import Result
+from shipems.results.result import Result, show_operability
 from shipems.ship.case import Case
 from shipems.ship.signals import Plan
 
@@ -281,7 +281,7 @@ def overview(result: Result) -> Figure:
         load, case, output, color=INK, linewidth=0.7, linestyle="--", zorder=1.5, label="Generators"
     )
     load.set(ylabel="Power (MW)", ylim=(0, None))
-    load.set_title(f"(a) {plain(case.name)}: operability {result.summary['operability']:.2%}")
+    load.set_title(f"(a) {plain(case.name)}: operability {show_operability(result, digits=2)}")
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
     handles, labels = load.get_legend_handles_labels()
     load.legend(handles, [labels[0], f"Served, {labels[1]}", labels[2]], **beside)

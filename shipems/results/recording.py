@@ -12,6 +12,7 @@ import pandas as pd
 from shipems.errors import AuditError
 from shipems.results import scoring
 from shipems.results.audit import audit
+from shipems.results.needless import warn_of_needless_shedding
 from shipems.results.result import Result
 from shipems.results.store import FORMAT_VERSION, SOLVE_COLUMNS, STEP_COLUMNS
 from shipems.ship.plant import Plant
@@ -75,4 +76,5 @@ def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Res
     )
     if len(broken := audit(result)):
         raise AuditError(f"The result breaks {len(broken)} limits:\n{broken.head(5).to_string()}")
+    warn_of_needless_shedding(result)
     return result

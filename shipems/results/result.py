@@ -12,6 +12,8 @@ import pandas as pd
 
 from shipems.errors import CaseError
 from shipems.results import store
+from shipems.results.causes import main_causes
+from shipems.results.spare import SERVED
 from shipems.ship.case import Case
 from shipems.ship.plant import Plant
 from shipems.ship.signals import State
@@ -58,8 +60,8 @@ class Result:
 
     @property
     def shed(self) -> pd.DataFrame:
-        """The loads that were shed, when and by how much, the largest loss of energy first."""
-        short = self.operability < 1 - 1e-6
+        """The loads that were shed, when, by how much and why, the largest loss of energy first."""
+        short = self.operability < SERVED
         table = pd.DataFrame(
             {
                 "weight": self.case.loads.weight,
@@ -68,6 +70,7 @@ class Result:
                 "from_s": short.idxmax(),
                 "to_s": short[::-1].idxmax() + self.case.dt_s,
                 "duration_s": short.sum() * self.case.dt_s,
+                "cause": main_causes(self),
             }
         )
         return table.loc[short.any()].sort_values("energy_not_served_mj", ascending=False)
@@ -80,22 +83,24 @@ class Result:
         if step == 0:
             return plant.initial
         power = self.power_mw.iloc[step - 1]
-        powers = (
-            power[units.index].to_numpy() for units in (self.case.storage, self.case.generators)
-        )
         state = State(
-            float(self.soc.index[step]), self.soc.iloc[step - 1].to_numpy().clip(0, 1), *powers
+            time_s=float(self.soc.index[step]),
+            soc=self.soc.iloc[step - 1].to_numpy().clip(0, 1),
+            storage_mw=power[self.case.storage.index].to_numpy(),
+            generator_mw=power[self.case.generators.index].to_numpy(),
         )
         if self.running.empty:
             return state
         on = np.vstack([plant.initial.running, self.running.to_numpy(bool)])
-        since, due = np.full((2, on.shape[1]), [[np.inf], [np.nan]])
-        for at, column in np.argwhere(on[1:] != on[:-1]):
-            if at < step:
-                since[column] = step - at
-            elif on[at + 1, column] and at - plant.generators.delay[column] < step:
-                due[column] = at - step
-        return replace(state, running=on[step], since_s=since * plant.dt_s, due_s=due * plant.dt_s)
+        since_s = plant.initial.since_s + step * plant.dt_s
+        due_s = np.full(len(since_s), np.nan)
+        for change, generator in np.argwhere(on[1:] != on[:-1]):
+            is_start = on[change + 1, generator]
+            if change < step:
+                since_s[generator] = (step - change) * plant.dt_s
+            elif is_start and change - plant.generators.delay[generator] < step:  # it is on order
+                due_s[generator] = (change - step) * plant.dt_s
+        return replace(state, running=on[step], since_s=since_s, due_s=due_s)
 
     def save(self, folder: str | Path, extra_files: Mapping[str, bytes] | None = None) -> Path:
         """Write the result and its case, whole or not at all.
@@ -109,11 +114,17 @@ class Result:
     def __repr__(self) -> str:
         return (
             f"Result({self.case.name!r}, {self.label}: {self.summary['steps']} steps, "
-            f"operability {self.summary['operability']:.4%})"
+            f"operability {show_operability(self, digits=4)})"
         )
 
     def _repr_html_(self) -> str:
         return compare(self).drop(columns="delta_f1_percent").to_html(na_rep="")
+
+
+def show_operability(result: Result, digits: int) -> str:
+    """As a percentage. It is undefined when every weight is zero."""
+    operability = result.summary["operability"]
+    return "undefined" if operability is None else f"{operability:.{digits}%}"
 
 
 def compare(*results: Result, **named: Result) -> pd.DataFrame:
@@ -127,8 +138,9 @@ def compare(*results: Result, **named: Result) -> pd.DataFrame:
         _HEADLINE,
         dtype=float,
     )
-    for key in ("fuel_kg", "extension_cost"):
-        if any(values := [result.summary.get(key) for _, result in labelled]):
+    for key in ("fuel_kg", "cost", "extension_cost"):
+        values = [result.summary.get(key) for _, result in labelled]
+        if any(values):
             table[key] = np.array(values, dtype=float)
     f1 = pd.Series([result.summary["f1"] for _, result in labelled], table.index)
     table.insert(1, "delta_f1_percent", (100 * (f1.iloc[0] - f1) / f1.iloc[0]).to_numpy())

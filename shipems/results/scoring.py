@@ -45,7 +45,7 @@ def score(plant: Plant, plan: Plan) -> dict[str, Any]:
     )
     return {
         "objective": f1 + secondary - costs,
-        "operability": f1 / most if most else 1.0,
+        "operability": f1 / most if most else None,
         "f1": f1,
         "f2": f2,
         "f3": f3,

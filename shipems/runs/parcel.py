@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import io
+import os
 import re
 import sys
 import sysconfig
@@ -12,13 +13,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import CodeType
-from typing import Any
 
 import cloudpickle
 
 from shipems.ship.case import Case
 
 PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = (sysconfig.get_path("stdlib"), f"{PACKAGE}{os.sep}")
 _PACKING = threading.Lock()  # all threads share cloudpickle's list of modules
 
 
@@ -38,15 +39,19 @@ def code_on_disk() -> str:
 CODE_IMPORTED = code_on_disk()
 
 
+def _is_users_own(module: object) -> bool:
+    file = str(getattr(module, "__dict__", {}).get("__file__"))  # a lazy module must not wake
+    is_library = file.startswith(_LIBRARIES) or re.search("(site|dist)-packages", file)
+    return file.endswith(".py") and not is_library
+
+
 @contextmanager
 def _own_modules_by_value() -> Iterator[None]:
     """Pickle would only name a function of the user's module, and leave out the values it reads."""
-    libraries = (sysconfig.get_path("stdlib"), str(PACKAGE / "_")[:-1])
     own = {
         module
         for name, module in list(sys.modules.items())
-        if (file := str(getattr(module, "__dict__", {}).get("__file__"))).endswith(".py")
-        and not (file.startswith(libraries) or re.search("(site|dist)-packages", file))
+        if _is_users_own(module)
         and module.__name__ == name
         and name not in cloudpickle.list_registry_pickle_by_value()
     }
@@ -59,25 +64,26 @@ def _own_modules_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def pack(work: Any) -> bytes:
+def pack(work: object) -> bytes:
     with _PACKING, _own_modules_by_value():
         return bytes(cloudpickle.dumps(work))
 
 
-def identity(work: Any) -> str:
+def identity(work: object) -> str:
     """A digest of what `pack` would send, less what differs from one Python process to the next."""
+    packed = io.BytesIO()
     with _PACKING, _own_modules_by_value():
-        _Comparable(packed := io.BytesIO()).dump(work)
+        _Comparable(packed).dump(work)
     return hashlib.sha256(packed.getvalue()).hexdigest()[:24]
 
 
 class _Comparable(cloudpickle.Pickler):
-    def persistent_id(self, thing: Any) -> Any:
+    def persistent_id(self, thing: object) -> list[object] | None:
         if isinstance(thing, CodeType):  # without the file, which Jupyter names after its process
             return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
         return [thing.name, thing.start, thing.fingerprint] if type(thing) is Case else None
 
-    def reducer_override(self, thing: Any) -> Any:
+    def reducer_override(self, thing: object) -> object:
         parts = super().reducer_override(thing)
         if isinstance(thing, type) and parts is not NotImplemented:  # without its random label
             return (type, (thing.__name__, thing.__bases__), *parts[2:])

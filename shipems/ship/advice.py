@@ -1,7 +1,7 @@
-"""Warnings about weights that are valid, but unlikely to do what their owner meant."""
+"""What to know before a run: inputs that are valid, but may not do what their owner meant."""
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,92 +10,223 @@ from shipems.ship.plant import Plant
 from shipems.ship.weights import WEIGHT_SPAN
 
 log = logging.getLogger("shipems")
-DERIVE = "Or leave omega out, and it is derived from the case."
+NAMES_SHOWN = 5
+NEARLY_CONVEX = 1e-3  # of the fuel at full load: a curve this close to its hull needs no note
 
 
 def advise(plant: Plant, options: Collection[str]) -> None:
     """Log what to know before a run, by a method that takes these `options` of `run`."""
-    if log.isEnabledFor(logging.WARNING) and "solver" in options:
-        for warning in _outbidding(plant):
-            log.warning("Warning: %s", warning)
-
-
-def warn_of_waste(plant: Plant) -> None:
-    for warning in _wasteful(plant):
+    if not log.isEnabledFor(logging.WARNING):
+        return
+    notes = [*_rounded_starts(plant), *_missing_curves(plant)]
+    warnings: list[str] = []
+    if "solver" in options:  # the method optimises
+        notes += _curves_not_convex(plant)
+        if "horizon" in options:
+            notes += _starts_beyond_window(plant)
+        warnings += [*_outweighed_loads(plant), *_loads_within_gap(plant)]
+    for note in notes:
+        log.warning("Note: %s", note)
+    for warning in warnings:
         log.warning("Warning: %s", warning)
 
 
-def _outbidding(plant: Plant) -> Iterator[str]:
-    """Compare what one MW for one step earns in each load with what else it can earn or cost."""
-    loads, units = plant.loads, plant.storage
-    omega1, omega2, _ = plant.settings.omega
-    weight = plant.timeline()[1]
-    earns = np.full(plant.demand_mw.shape, np.inf)
-    wanted = (plant.demand_mw > 0) & (weight > 0)
-    np.divide(weight * loads.rated_mw, plant.demand_mw, out=earns, where=wanted)
-    earns = earns.min(axis=0)
-
-    def losers(price: float) -> str:
-        names = loads.names[earns < price]
-        return ", ".join(map(repr, names[:5])) + (", ..." if len(names) > 5 else "")
-
-    if len(units):
-        kept = plant.stored_worth / units.soc_per_mw
-        charging = kept * units.soc_in - omega1
-        drawing = kept * units.soc_out + omega1
-        levelling = drawing + omega2 * 100 * units.soc_out * _steps_apart(plant)
-        for prices, harm, remedy in [
-            (charging, "to charge {!r}", "lower alpha or the third omega"),
-            (drawing, "to spare {!r}", "lower the first or the third omega"),
-            (levelling, "to keep {!r} level with its kind", "lower the second omega"),
-        ]:
-            if outbid := losers(prices.max()):
-                yield (
-                    f"Loads {'are' if prices is charging else 'can be'} shed "
-                    f"{harm.format(units.names[prices.argmax()])}: that is worth up to "
-                    f"{prices.max():.3g} a MW, which outbids {outbid}. Raise those weights, or "
-                    f"{remedy}. {DERIVE}"
-                )
-                break
-    worth = weight.max(axis=0) * loads.rated_mw
-    size = np.minimum(weight.max(axis=0), WEIGHT_SPAN * plant.least_weight) @ loads.rated_mw
-    if len(hidden := loads.names[(worth > 0) & (worth < plant.settings.gap * size)]):
-        yield (
-            f"The allowed gap is worth more than all of {hidden[0]!r}, so a plan that sheds it may "
-            f"count as optimal. Set gap = {worth[worth > 0].min() / size / 10:.0e} to prevent it."
+def warn_of_waste(plant: Plant) -> None:
+    """Log the weights that keep storage from recharging, or make one unit drain another."""
+    units, cost, stored = plant.storage, plant.settings.omega[0], plant.stored_worth
+    for name, value in zip(units.names, stored * units.soc_in / units.soc_per_mw, strict=True):
+        if value <= cost:
+            log.warning(
+                f"Warning: {name!r} never recharges unless a shortage is in sight: a stored MW "
+                f"adds {value:.3g} and charging costs {cost:.3g}. Raise its alpha or the third "
+                "omega."
+            )
+    if len(stored) and np.ptp(stored) > 2 * cost:
+        giver, taker = units.names[[stored.argmin(), stored.argmax()]]
+        log.warning(
+            f"Warning: {giver!r} is drained to charge {taker!r}: the move gains "
+            f"{np.ptp(stored):.3g} a MW and costs {2 * cost:.3g}. Bring their alphas closer, or "
+            "raise the first omega."
         )
-    if outbid := losers(plant.settings.surplus_cost):
-        yield f"A MW of surplus costs more than it earns in {outbid}. Lower surplus_cost."
+
+
+def _listed(names: Iterable[str]) -> str:
+    quoted = [repr(name) for name in names]
+    if len(quoted) > NAMES_SHOWN:
+        quoted[NAMES_SHOWN:] = ["..."]
+    return ", ".join(quoted)
+
+
+def _rounded_starts(plant: Plant) -> Iterator[str]:
+    generators = plant.generators
+    start_s = plant.case.generators.start_s.to_numpy()
+    counted_s = generators.delay * plant.dt_s
+    far_off = (start_s > 0) & ((counted_s > 2 * start_s) | (counted_s == 0))
+    if far_off.any():
+        row = np.where(far_off, start_s, np.inf).argmin()
+        yield (
+            f"Starts take whole steps, so the {start_s[row]:g} s of {generators.names[row]!r} "
+            f"count as {counted_s[row]:g} s. Set dt_s = {start_s[row]:g} for shorter steps."
+        )
+
+
+def _starts_beyond_window(plant: Plant) -> Iterator[str]:
+    generators, horizon = plant.generators, plant.settings.horizon
+    row = generators.delay.argmax()
+    delay = generators.delay[row]
+    if horizon <= delay < len(plant.time_s):
+        loading = np.ceil(generators.max_mw[row] / np.maximum(generators.ramp[row], 1e-300))
+        enough = min(delay + max(loading, 1), len(plant.time_s))
+        yield (
+            f"The window of {horizon * plant.dt_s:g} s is no longer than the start of "
+            f"{generators.names[row]!r}, {delay * plant.dt_s:g} s, so it may be ordered too late. "
+            f"Set horizon = {enough:.0f} to see it start and take load."
+        )
+
+
+def _missing_curves(plant: Plant) -> Iterator[str]:
+    """Shore power and sun, which have a price or an availability, need no curve."""
+    case = plant.case
+    generators = case.generators[case.generators.max_mw > 0]
+    has_curve = generators.filter(regex="^sfoc_").notna().any(axis=1)
+    without = generators.index[~has_curve]
+    for table in (case.prices, case.availability):
+        if table is not None:
+            without = without.difference(table.columns, sort=False)
+    if has_curve.any() and len(without):
+        yield (
+            f"There is no fuel curve for {_listed(without)}, though other generators have one, so "
+            "that power counts as free. If it burns fuel, fill in its sfoc columns."
+        )
+
+
+def _curves_not_convex(plant: Plant) -> Iterator[str]:
+    """The planner sees each curve's lower convex hull. It is furthest off at a printed point."""
+    generators, curves = plant.generators, plant.generators.fuel
+    if not curves or not plant.settings.fuel_price:
+        return
+    columns = plant.case.generators.filter(regex="^sfoc_").columns
+    shares = columns.str.removeprefix("sfoc_").astype(float).to_numpy() / 100
+    power_mw = np.outer(shares, generators.max_mw).clip(generators.min_mw, generators.max_mw)
+    hull = curves.base + curves.slope * power_mw
+    for row, knot_mw, bend in curves.kinks:
+        hull[:, row] += bend * np.maximum(power_mw[:, row] - knot_mw, 0)
+    unseen_kg_per_s = (curves.flow(power_mw) - hull).max(axis=0)
+    bent = unseen_kg_per_s > NEARLY_CONVEX * curves.flow(generators.max_mw)
+    if bent.any():
+        most_kg = unseen_kg_per_s.sum() * len(plant.time_s) * plant.dt_s
+        yield (
+            f"The fuel curve of {_listed(generators.names[bent])} is not convex. Plans and their "
+            f"gap use its convex hull, which can cost up to {most_kg:.4g} kg over the mission."
+        )
+
+
+def _outweighed_loads(plant: Plant) -> Iterator[str]:
+    """Compare what a MW for one step adds to f1 in each load with what a given weight makes of it.
+
+    Derived weights never outweigh a load.
+    """
+    costs = [*_storage_costs(plant), *_other_costs(plant)]
+    if not costs:
+        return
+    weight = plant.timeline()[1]
+    f1_per_mw = np.full(plant.demand_mw.shape, np.inf)
+    wanted = (plant.demand_mw > 0) & (weight > 0)
+    np.divide(weight * plant.loads.rated_mw, plant.demand_mw, out=f1_per_mw, where=wanted)
+    least_per_mw = f1_per_mw.min(axis=0)
+
+    warned = set()
+    for setting, cost_per_mw, harm, remedy in costs:
+        outweighed = least_per_mw < cost_per_mw
+        if outweighed.any() and setting not in warned:
+            warned.add(setting)
+            most = np.where(outweighed, cost_per_mw, 0).max()
+            yield (
+                f"{harm}: that is worth up to {most:.3g} a MW, which outbids "
+                f"{_listed(plant.loads.names[outweighed])}. Raise those weights, or lower "
+                f"{remedy}. Or leave {setting} out, and it is derived from the case."
+            )
+
+
+# A setting, what it makes a MW cost at most, the harm that this can do, and what to lower.
+Cost = tuple[str, float | np.ndarray, str, str]
+
+
+def _storage_costs(plant: Plant) -> Iterator[Cost]:
+    units = plant.storage
+    if plant.case._given.omega is None or not len(units):
+        return
+    omega1, omega2, _ = plant.settings.omega
+    value_per_soc = plant.stored_worth / units.soc_per_mw
+    charging = value_per_soc * units.soc_in - omega1
+    drawing = value_per_soc * units.soc_out + omega1
+    levelling = drawing + omega2 * 100 * units.soc_out * _steps_apart(plant)
+    for per_mw, harm, remedy in [
+        (charging, "Loads are shed to charge {!r}", "alpha or the third omega"),
+        (drawing, "Loads can be shed to spare {!r}", "the first or the third omega"),
+        (levelling, "Loads can be shed to keep {!r} level with its kind", "the second omega"),
+    ]:
+        yield "omega", per_mw.max(), harm.format(units.names[per_mw.argmax()]), remedy
+
+
+def _other_costs(plant: Plant) -> Iterator[Cost]:
+    given, storage = plant.case._given, plant.case.storage
+    if given.surplus_cost:
+        harm = "Loads can be shed where a MW of surplus costs more"
+        yield "surplus_cost", given.surplus_cost, harm, "surplus_cost"
+    if given.fuel_price:
+        per_mw = given.fuel_price * _most_fuel_per_mj(plant)
+        yield "fuel_price", per_mw, "Loads can be shed to save fuel", "fuel_price"
+    if given.soc_final_weight and storage.soc_final.notna().any():
+        efficiency = storage.discharge_efficiency[storage.soc_final.notna()].min()
+        per_mw = given.soc_final_weight / efficiency
+        yield "soc_final_weight", per_mw, "Loads can be shed to reach soc_final", "soc_final_weight"
+
+
+def _most_fuel_per_mj(plant: Plant) -> np.ndarray:
+    """For each load, the most kg that one MJ of it can take.
+
+    That is at a curve's steepest, or from a generator that runs for one window for it alone.
+    """
+    generators, curves = plant.generators, plant.generators.fuel
+    served_mw = np.minimum.outer(plant.loads.rated_mw, generators.max_mw)  # by load and generator
+    window_s = plant.settings.horizon * plant.dt_s
+    kg_per_s = curves.flow(np.maximum(generators.min_mw, served_mw))
+    kg_per_s += generators.start_fuel_kg / window_s
+    may_stop = generators.stoppable & (generators.max_mw > 0)
+    alone = kg_per_s[:, may_stop] / served_mw[:, may_stop]
+    return alone.max(axis=1, initial=curves.steepest.max())
 
 
 def _steps_apart(plant: Plant) -> np.ndarray:
     """For how many steps each unit can differ from its kind, summed over its partners.
 
-    Twins that no event touches level each other at once. Any others may stay apart for good.
+    Identical units that are always available level each other at once. Others may stay apart.
     """
-    units, steps = plant.storage, len(plant.time_s)
+    case, units, steps = plant.case, plant.storage, len(plant.time_s)
     soc = pd.Series(plant.initial.soc).groupby(units.kind)
     apart = (soc.transform("max") - soc.transform("min")).to_numpy()
     closing = units.soc_in * np.minimum(units.max_mw, -units.min_mw) * 2
-    table = units.table.drop(columns=["soc_initial", *["zone"] * (not len(plant.lines))])
-    unlike = table.groupby("kind").transform("nunique", dropna=False).max(axis=1) > 1
-    touched = pd.Series(units.names.isin(plant.case.events.device)).groupby(units.kind)
     brief = np.minimum(np.ceil(apart / np.maximum(closing, 1e-300)), steps)
-    lasting = unlike.to_numpy() | touched.transform("any").to_numpy()
-    return np.where(lasting, steps, brief) * (np.bincount(units.kind)[units.kind] - 1)
+
+    table = case.storage.drop(columns="soc_initial")
+    if not len(plant.lines):
+        table = table.drop(columns="zone")
+    unlike = table.groupby("kind").transform("nunique", dropna=False).max(axis=1) > 1
+    varying = [*case.events.device, *([] if case.availability is None else case.availability)]
+    touched = pd.Series(units.names.isin(varying)).groupby(units.kind).transform("any")
+    partners = np.bincount(units.kind)[units.kind] - 1
+    return np.where(unlike.to_numpy() | touched.to_numpy(), steps, brief) * partners
 
 
-def _wasteful(plant: Plant) -> Iterator[str]:
-    units, cost, stored = plant.storage, plant.settings.omega[0], plant.stored_worth
-    for name, worth in zip(units.names, stored * units.soc_in / units.soc_per_mw, strict=True):
-        if worth <= cost:
-            yield (
-                f"{name!r} never recharges unless a shortage is in sight: a stored MW earns "
-                f"{worth:.3g} and charging costs {cost:.3g}. Raise its alpha or the third omega."
-            )
-    if len(stored) and np.ptp(stored) > 2 * cost:
-        giver, taker = units.names[[stored.argmin(), stored.argmax()]]
+def _loads_within_gap(plant: Plant) -> Iterator[str]:
+    loads = plant.loads
+    weight = plant.timeline()[1].max(axis=0)
+    f1 = weight * loads.rated_mw
+    size = np.minimum(weight, WEIGHT_SPAN * plant.least_weight) @ loads.rated_mw
+    hidden = loads.names[(f1 > 0) & (f1 < plant.settings.gap * size)]
+    if len(hidden):
         yield (
-            f"{giver!r} is drained to charge {taker!r}: the move gains {np.ptp(stored):.3g} a MW "
-            f"and costs {2 * cost:.3g}. Bring their alphas closer, or raise the first omega."
+            f"The allowed gap is worth more than all of {hidden[0]!r}, so a plan that sheds it may "
+            f"count as optimal. Set gap = {f1[f1 > 0].min() / size / 10:.0e} to prevent it."
         )

@@ -2,9 +2,11 @@
 
 import csv
 import io
+import itertools
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -190,7 +192,9 @@ def test_a_damaged_or_newer_result_is_named(tmp_path, result):
 def test_compare_and_shed():
     case = one_load([8, 8, 2, 8], {"max_mw": 6})
     short = run(case)
-    assert short.shed.loc["motor"].tolist() == pytest.approx([1, 0.8125, 6, 0, 4, 3])
+    assert short.shed.loc["motor"].tolist() == pytest.approx(
+        [1, 0.8125, 6, 0, 4, 3, "no capacity left"]
+    )
     table = shipems.compare(run(case.variant(generators={"max_mw": 8}), "fho"), short=short)
     assert table.delta_f1_percent.to_dict() == pytest.approx({"FHO": 0, "short": 18.75})
 
@@ -199,3 +203,13 @@ def test_plots_draw_the_results_own_numbers(result):
     line = plots.served(result).axes[0].lines[0]
     assert line.get_ydata()[:-1] == pytest.approx(result.served_mw.sum(axis=1))
     assert line.get_color() == plots.METHOD_COLOURS["rho"]
+
+
+def test_compare_times_a_controller_that_reports_no_solves(monkeypatch):
+    ticks = itertools.count()
+    monkeypatch.setattr("shipems.runs.runner.perf_counter", lambda: next(ticks))
+
+    def idle(case):
+        return SimpleNamespace(step=lambda *_: shipems.SetPoints([1], [2], [], [], "mine"))
+
+    assert shipems.compare(run(one_load([2] * 3), idle)).solve_seconds.tolist() == [3]

@@ -9,7 +9,7 @@ from functools import partial
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from helpers import ROOT, run, teaching
+from helpers import ROOT, one_load, run, teaching
 
 import shipems
 from shipems.runs import sweeps
@@ -71,6 +71,40 @@ def test_a_dask_cluster_gives_the_same_numbers(serial, client):
     pd.testing.assert_frame_equal(
         table.drop(columns="end"), serial.drop(columns="end"), check_exact=True
     )
+
+
+def test_a_cancelled_dask_task_does_not_lose_the_others(client, monkeypatch):
+    submit, submitted = client.submit, []
+
+    def cancel_the_first(function, *arguments, **options):
+        if submitted:
+            return submit(function, *arguments, **options)
+        submitted.append(submit(function, *arguments, workers=["absent"], **options))
+        submitted[0].cancel()
+        return submitted[0]
+
+    monkeypatch.setattr(client, "submit", cancel_the_first)
+    table = shipems.sweep(make, {"energy": [30, 90], "horizon": [2]}, client=client)
+    assert table.error.tolist() == ["The task was cancelled.", ""]
+    assert table.operability.notna().tolist() == [False, True]
+
+
+def test_an_extensions_cost_is_a_column():
+    def toll(window):
+        window.add_cost(0.01 * window.generator_mw.sum())
+
+    points = [{"case": one_load([2, 3]), "extend": toll}, {"case": one_load([2, 3])}]
+    table = shipems.sweep(dict, points, workers=1, method="fho")
+    assert table.extension_cost[0] == pytest.approx(0.05)
+    assert pd.isna(table.extension_cost[1])
+
+
+def test_a_warning_comes_once_in_a_sweep(caplog):
+    case = one_load([10], dt_s=1, surplus_cost=5)
+    shipems.sweep(case.variant, {"horizon": [1, 2, 3]}, workers=1)
+    assert caplog.text.count("surplus costs more") == 1
+    run(case)
+    assert caplog.text.count("surplus costs more") == 2
 
 
 def test_failed_runs_do_not_lose_the_others():
