@@ -53,6 +53,9 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="auto (default), or a MILP solver that cvxpy has installed, such as scip",
     )
+    one.add_argument(
+        "--history", type=Path, metavar="DIR", help="for hedged: a case folder per earlier mission"
+    )
     one.add_argument("--gap", type=float, metavar="G", help="the relative gap to prove")
     one.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE-METHOD")
     one.set_defaults(command=_run)
@@ -141,10 +144,21 @@ def _run(options: argparse.Namespace) -> None:
     warn_of_waste(Plant(case))
     if options.gap is not None and options.method == "rule":
         raise ShipemsError("gap has no effect on method 'rule'; leave it out.")
+    if options.history is None and options.method == "hedged":
+        raise ShipemsError(
+            "Method 'hedged' needs --history DIR, with a case folder for each earlier mission."
+        )
     out = options.out or Path("results", f"{case.name}-{options.method}")
     check_replaceable(out, saved_files)
     try:
-        _save(run(case, options.method, horizon=options.horizon, solver=options.solver), out)
+        result = run(
+            case,
+            options.method,
+            horizon=options.horizon,
+            solver=options.solver,
+            history=options.history,
+        )
+        _save(result, out)
     except (ShipemsError, Interrupted) as stop:
         if stop.partial:
             if (out / "summary.json").exists():  # it must not take the place of an earlier result

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import CHECKS, ROOT, teaching
+from helpers import CHECKS, ROOT, run, teaching
 
 import shipems
 from shipems.cli import main
@@ -32,6 +32,18 @@ def test_flags_reach_the_run(tmp_path):
     settings = json.loads((tmp_path / "o" / "summary.json").read_text())["settings"]
     assert (settings["horizon"], settings["gap"]) == (2, 0.01)
     assert set(shipems.load_result("o").solves.solver) == {"scip"}
+
+
+def test_hedged_reads_its_history_from_a_folder(capsys):
+    command = ["run", "teaching", "--method", "hedged", "--horizon", "3", "--out", "o"]
+    assert main(command) == 1
+    assert "needs --history DIR" in capsys.readouterr().err
+    teaching().save("earlier/monday")
+    assert main([*command, "--history", "earlier"]) == 0
+    expected = run(teaching(), "hedged", horizon=3, history=[teaching()])
+    assert shipems.load_result("o").summary["f1"] == pytest.approx(expected.summary["f1"])
+    assert main(["run", "teaching", "--history", "earlier"]) == 1
+    assert "history has no effect" in capsys.readouterr().err
 
 
 def test_the_cases_own_folder_is_refused(tmp_path, capsys):

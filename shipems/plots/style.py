@@ -58,7 +58,8 @@ class NotebookFigure(Figure):
     """Unknown to pyplot, so it never piles up or shows twice, yet a notebook can display it."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(png := BytesIO(), format="png")
+        png = BytesIO()
+        self.savefig(png, format="png")
         return png.getvalue()
 
 

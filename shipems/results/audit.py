@@ -133,12 +133,18 @@ def _starts_and_stops(
     now = pd.DataFrame(dict.fromkeys(units.index, np.arange(len(on), dtype=float)), on.index)
     last_change = now.where(on != was_on).ffill().shift()
     age = (now - last_change).fillna(now + units.since_s.fillna(np.inf) / dt_s)
-    delay = np.ceil(units.start_s / dt_s - TIME)
-    rest_left = np.ceil(units.min_down_s / dt_s - (age - delay) - TIME)  # when it was ordered
-    run_left = np.ceil(units.min_up_s / dt_s - age - TIME)
+    delay = np.ceil(_in_steps(units.start_s, dt_s))
+    rest_left = np.ceil(_in_steps(units.min_down_s, dt_s) - (age - delay))  # when it was ordered
+    run_left = np.ceil(_in_steps(units.min_up_s, dt_s) - age)
     yield "start delay", (delay - np.minimum(now, age)).where(started, 0.0), 0
     yield "least time off", rest_left.where(started & (units.min_down_s > 0), 0.0), 0
     yield "least time on", run_left.where(stopped, 0.0), 0
+
+
+def _in_steps(seconds: pd.Series, dt_s: float) -> pd.Series:
+    """Less the tolerance, so that jitter in a log's time step does not add a whole step."""
+    steps = seconds / dt_s
+    return steps - TIME * steps.clip(upper=1)
 
 
 def _storage(result: Result, available: pd.DataFrame, tolerance_mw: float) -> Iterator[Excess]:

@@ -90,8 +90,24 @@ def _plant(result: Result) -> Iterator[str]:
             f"Fuel {summary['fuel_kg']:.5g} kg, CO2 {summary['co2_kg']:.5g} kg, "
             f"{summary['starts']} starts, storage losses {summary['losses_mj']:.4g} MJ."
         )
+    if summary["cost"] is not None:
+        yield f"Cost {summary['cost']:,.2f}, in the money of the case's prices."
+    varying = () if result.case.availability is None else result.case.availability.columns
+    unused_mj = summary["unused_mj_by_generator"]
+    unused_mj = {name: mj for name, mj in unused_mj.items() if name in varying}
+    if unused_mj:
+        yield f"Available but unused: {_in_mj(unused_mj)}."
+    shortfall_mj = summary["soc_final_shortfall_by_unit_mj"]
+    if any(shortfall_mj.values()):
+        yield f"Short of soc_final: {_in_mj(shortfall_mj)}."
+    elif shortfall_mj:
+        yield "Storage ends at or above its soc_final."
     if summary["protection_steps"]:
         yield f"Protection overrode a ramp limit in {summary['protection_steps']} steps."
+
+
+def _in_mj(energy_mj: dict[str, float]) -> str:
+    return ", ".join(f"{name} {mj:.5g} MJ" for name, mj in energy_mj.items())
 
 
 def _shed(result: Result) -> Iterator[str]:

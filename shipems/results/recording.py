@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from shipems.errors import AuditError
@@ -29,24 +30,19 @@ class Log:
     controller_seconds: float = math.nan  # spent in `controller.step`, if anyone measured it
 
 
-def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Result:
+def record(plant: Plant, log: Log, method: str, settings: Mapping[str, object]) -> Result:
     """Label, score and audit a run. Used by `run` and `Ship`."""
     case, plan = plant.case, log.plan[: len(log.steps)]
     index = case.demand.index[: len(plan)]
 
-    def table(rows: Any, devices: pd.DataFrame) -> pd.DataFrame:
+    def table(rows: np.ndarray, devices: pd.DataFrame) -> pd.DataFrame:
         # Adding 0.0 makes the table's own copy, and turns -0.0 into 0.0.
         return pd.DataFrame(rows + 0.0, index, devices.index.rename(None), copy=False)
 
     steps = pd.DataFrame(log.steps, index, list(STEP_COLUMNS)[:3])
     steps["surplus_mw"] = scoring.surplus_mw(plant, plan)
-    solved = log.solves[: len(plan)]  # Ctrl-C can fall between logging a solve and its step
-    times = pd.Index([time_s for time_s, _ in solved], name="time_s", dtype=float)
-    rows = [tuple(vars(solve).values()) for _, solve in solved]
-    solves = pd.DataFrame(rows, times, list(SOLVE_COLUMNS)).astype(SOLVE_COLUMNS)
-    extended = {} if plan.variables is None else {"extend": "custom"}
-    own = {name: plan.variables[name] for name in plan.variables.dtype.names} if extended else {}
-    summary = {
+    solves = _solves(log)
+    summary: dict[str, object] = {
         "format_version": FORMAT_VERSION,
         "case": case.name,
         "method": method,
@@ -54,27 +50,41 @@ def record(plant: Plant, log: Log, method: str, settings: dict[str, Any]) -> Res
         "steps": len(plan),
         **scoring.score(plant, plan),
         **scoring.effort(solves, steps, case.settings.gap, log.controller_seconds),
-        "settings": asdict(case.settings) | {"dt_s": case.dt_s} | extended | settings,
-        **({"variables": list(own)} if own else {}),
-        "versions": scoring.versions(),
     }
+    used = asdict(case.settings) | {"dt_s": case.dt_s}
+    running = variables = pd.DataFrame(index=index, columns=pd.Index([], dtype=str))
+    if plan.running is not None:
+        running = table(plan.running, case.generators).astype(int)
+    if plan.variables is not None:
+        used["extend"] = "custom"
+        if plan.variables.dtype.names:
+            variables = pd.DataFrame(plan.variables, index, copy=True)
+            summary["variables"] = list(variables)
+    summary["settings"] = used | dict(settings)
+    summary["versions"] = scoring.versions()
+
     power = [table(plan.generator_mw, case.generators), table(plan.storage_mw, case.storage)]
-    none = pd.DataFrame(index=index, columns=pd.Index([], dtype=str))
     result = Result(
-        case,
-        json.loads(json.dumps(summary)),
-        table(plan.operability, case.loads),
-        pd.concat(power, axis=1),
-        table(plan.soc, case.storage),
-        table(plan.flow_mw, case.lines),
-        steps,
-        solves,
-        running=table(plan.running, case.generators).astype(int)
-        if plan.running is not None
-        else none,
-        variables=pd.DataFrame(own, index) if own else none,
+        case=case,
+        summary=json.loads(json.dumps(summary)),  # so that it equals a loaded one
+        operability=table(plan.operability, case.loads),
+        power_mw=pd.concat(power, axis=1),
+        soc=table(plan.soc, case.storage),
+        flow_mw=table(plan.flow_mw, case.lines),
+        steps=steps,
+        solves=solves,
+        running=running,
+        variables=variables,
     )
-    if len(broken := audit(result)):
+    broken = audit(result)
+    if len(broken):
         raise AuditError(f"The result breaks {len(broken)} limits:\n{broken.head(5).to_string()}")
     warn_of_needless_shedding(result)
     return result
+
+
+def _solves(log: Log) -> pd.DataFrame:
+    solved = log.solves[: len(log.steps)]  # Ctrl-C can fall between logging a solve and its step
+    times = pd.Index([time_s for time_s, _ in solved], name="time_s", dtype=float)
+    rows = [tuple(vars(solve).values()) for _, solve in solved]
+    return pd.DataFrame(rows, times, list(SOLVE_COLUMNS)).astype(SOLVE_COLUMNS)

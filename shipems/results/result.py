@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +32,7 @@ class Result:
     """Tables indexed by `time_s`, and a `summary`. docs/results.md describes each."""
 
     case: Case
-    summary: dict[str, Any]
+    summary: store.Summary
     operability: pd.DataFrame
     power_mw: pd.DataFrame
     soc: pd.DataFrame
@@ -138,7 +137,7 @@ def compare(*results: Result, **named: Result) -> pd.DataFrame:
         _HEADLINE,
         dtype=float,
     )
-    for key in ("fuel_kg", "cost", "extension_cost"):
+    for key in ("fuel_kg", "cost", "extension_cost"):  # each where a result has some
         values = [result.summary.get(key) for _, result in labelled]
         if any(values):
             table[key] = np.array(values, dtype=float)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from functools import cache
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from shipems.ship.fuel import CO2_PER_KG
-from shipems.ship.plant import Plant
+from shipems.ship.plant import Conditions, Plant
 from shipems.ship.signals import Plan
 
+Figures = dict[str, float | dict[str, float] | None]
+MJ_PER_MWH = 3600
 _LIBRARIES = ("shipems", "cvxpy", "highspy", "pyscipopt", "numpy", "pandas")
 
 
@@ -22,45 +23,80 @@ def surplus_mw(plant: Plant, plan: Plan) -> np.ndarray:
     return np.where(surplus > 1e-9 * plant.unit_mw, surplus, 0.0)
 
 
-def score(plant: Plant, plan: Plan) -> dict[str, Any]:
+def score(plant: Plant, plan: Plan) -> Figures:
     """The objective and its terms, without the tie-breaks or an extension's costs."""
     truth, settings, loads = plant.mission()[: len(plan)], plant.settings, plant.loads
-    f1 = float(np.einsum("ti,ti->i", plan.operability, truth.weight) @ loads.rated_mw)
+    dt_s = plant.dt_s
+
+    f1 = _f1(plant, truth, plan.operability)
     f2 = float(np.abs(plan.storage_mw).sum())
     f3 = _imbalance(np.where(truth.storage.available > 0, 100 * plan.soc, np.nan), plant)
     f4 = float(100 * plan.soc[-1] @ plant.storage.alpha)
-    surplus = float(surplus_mw(plant, plan).sum())
+    best_f1 = _f1(plant, truth, np.broadcast_to(1.0, plan.operability.shape))
+
+    unserved_mj = np.einsum("ti,ti->i", 1 - plan.operability, truth.demand_mw) * dt_s
+    surplus_mj = float(surplus_mw(plant, plan).sum()) * dt_s
+    unused_mj = np.maximum(truth.generators.high - plan.generator_mw, 0).sum(axis=0) * dt_s
+    _, starting, burnt_kg = plant.burnt(plan)
+    fuel_kg = float(burnt_kg.sum())
+    money = float((plant.prices[: len(plan)] * plan.generator_mw).sum()) * dt_s / MJ_PER_MWH
+    shortfall_mj = _soc_final_shortfall_mj(plant, plan)
+
     omega1, omega2, omega3 = settings.omega
-    secondary = -omega1 * f2 - omega2 * f3 + omega3 * f4
-    most = float(
-        np.einsum("ti,ti->i", np.broadcast_to(1.0, truth.weight.shape), truth.weight)
-        @ loads.rated_mw
+    costs = (
+        settings.surplus_cost * surplus_mj
+        + settings.fuel_price * fuel_kg
+        + settings.price_weight * money
+        + settings.soc_final_weight * float(shortfall_mj.sum())
     )
-    unserved = np.einsum("ti,ti->i", 1 - plan.operability, truth.demand_mw) * plant.dt_s
-    _, starting, fuel_kg = (float(rows.sum()) for rows in plant.burnt(plan))
-    costs = settings.surplus_cost * surplus + settings.fuel_price * fuel_kg / plant.dt_s
-    units, out, back = plant.storage, plan.storage_mw.clip(0), -plan.storage_mw.clip(None, 0)
-    lost = out @ (units.soc_out / units.soc_per_mw - 1) + back @ (
-        1 - units.soc_in / units.soc_per_mw
-    )
+    counts_money = plant.case.prices is not None or settings.fuel_cost_per_kg is not None
+    fuel_money = (settings.fuel_cost_per_kg or 0.0) * fuel_kg
     return {
-        "objective": f1 + secondary - costs,
-        "operability": f1 / most if most else None,
+        "objective": f1 - omega1 * f2 - omega2 * f3 + omega3 * f4 - costs / dt_s,
+        "operability": f1 / best_f1 if best_f1 else None,
         "f1": f1,
         "f2": f2,
         "f3": f3,
         "f4": f4,
-        "energy_not_served_mj": float(unserved.sum()),
-        "energy_not_served_by_load_mj": dict(zip(loads.names, unserved.tolist(), strict=True)),
-        "surplus_mj": surplus * plant.dt_s,
+        "energy_not_served_mj": float(unserved_mj.sum()),
+        "energy_not_served_by_load_mj": _by_name(loads.names, unserved_mj),
+        "surplus_mj": surplus_mj,
+        "unused_mj_by_generator": _by_name(plant.generators.names, unused_mj),
         "fuel_kg": fuel_kg,
         "co2_kg": CO2_PER_KG * fuel_kg,
-        "starts": int(starting),
-        "losses_mj": float(lost.sum()) * plant.dt_s,
+        "cost": money + fuel_money if counts_money else None,
+        "starts": int(starting.sum()),
+        "losses_mj": _losses_mj(plant, plan),
+        "soc_final_shortfall_mj": float(shortfall_mj.sum()),
+        "soc_final_shortfall_by_unit_mj": shortfall_mj.to_dict(),
         "switchings": _switchings(
             plan.operability[:, loads.stepped], truth.demand_mw[:, loads.stepped]
         ),
     }
+
+
+def _by_name(names: pd.Index, values: np.ndarray) -> dict[str, float]:
+    return dict(zip(names, values.tolist(), strict=True))
+
+
+def _f1(plant: Plant, truth: Conditions, operability: np.ndarray) -> float:
+    return float(np.einsum("ti,ti->i", operability, truth.weight) @ plant.loads.rated_mw)
+
+
+def _soc_final_shortfall_mj(plant: Plant, plan: Plan) -> pd.Series:
+    """For each unit that has a `soc_final`, how far below it the last step ends."""
+    units = plant.case.storage
+    below = (units.soc_final - plan.soc[-1]).dropna()
+    return below.where(below > 1e-9, 0.0) * units.energy_mj[below.index]
+
+
+def _losses_mj(plant: Plant, plan: Plan) -> float:
+    units = plant.case.storage
+    discharged_mj = np.maximum(plan.storage_mw, 0).sum(axis=0) * plant.dt_s
+    charged_mj = np.maximum(-plan.storage_mw, 0).sum(axis=0) * plant.dt_s
+    lost_going_out = discharged_mj @ (1 / units.discharge_efficiency - 1)
+    lost_going_in = charged_mj @ (1 - units.charge_efficiency)
+    return float(lost_going_out + lost_going_in)
 
 
 def _imbalance(percent: np.ndarray, plant: Plant) -> float:
@@ -68,7 +104,8 @@ def _imbalance(percent: np.ndarray, plant: Plant) -> float:
     total = 0.0
     for kind in set(plant.storage.kind):
         ranked = np.sort(percent[:, plant.storage.kind == kind])
-        n, i = np.isfinite(ranked).sum(axis=1, keepdims=True), np.arange(1, ranked.shape[1])
+        n = np.isfinite(ranked).sum(axis=1, keepdims=True)
+        i = np.arange(1, ranked.shape[1])
         total += float(np.nansum(np.diff(ranked) * i * (n - i)))
     return total
 
@@ -81,8 +118,11 @@ def _switchings(shares: np.ndarray, demand_mw: np.ndarray) -> int:
 
 def effort(
     solves: pd.DataFrame, steps: pd.DataFrame, allowed_gap: float, controller_seconds: float
-) -> dict[str, Any]:
-    """How the solver fared, and how often the ship could not do as it was told."""
+) -> Figures:
+    """How the solver fared, and how often the ship could not do as it was told.
+
+    A controller that reports no solves is timed as a whole.
+    """
     stopped = solves.status.isin(["node_limit", "deadline"])
     seconds = float(solves.seconds.sum())
     if solves.empty and np.isfinite(controller_seconds):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,10 @@ from shipems.ship.case import Case, load_case
 from shipems.ship.signals import Solve
 
 log = logging.getLogger("shipems")
-FORMAT_VERSION = 2  # format 1 is the same, without `running`, `variables` and their figures
+Summary = dict[str, Any]  # as summary.json holds it; docs/results.md lists the keys
+# Format 2 added `running` and `variables`. In format 3 the case may have availability and prices,
+# which an older shipems would skip.
+FORMAT_VERSION = 3
 _FIRST_KEYS = 23  # in a summary of shipems 0.1.0, which held no digest of itself
 SOLVE_COLUMNS = {column.name: str if column.type == "str" else float for column in fields(Solve)}
 OPTIONAL = ("flow_mw", "running", "variables")  # no file stands for a table with no columns
@@ -29,7 +32,7 @@ STEP_COLUMNS = {"source": str, "followed": bool, "protection": bool, "surplus_mw
 def write(
     folder: Path,
     case: Case,
-    summary: dict[str, Any],
+    summary: Summary,
     tables: Mapping[str, pd.DataFrame],
     extra_files: Mapping[str, bytes],
 ) -> None:
@@ -45,17 +48,18 @@ def write(
         (staging / "summary.json").write_text(_sealed(summary, digests), encoding="utf-8")
 
 
-def _text(summary: dict[str, Any], digests: dict[str, str]) -> str:
+def _text(summary: Summary, digests: dict[str, str]) -> str:
     return json.dumps(summary | {"files": digests}, indent=2) + "\n"
 
 
-def _sealed(summary: dict[str, Any], digests: dict[str, str]) -> str:
+def _sealed(summary: Summary, digests: dict[str, str]) -> str:
     """The text of summary.json. Its own digest is that of all the rest."""
     own = hashlib.sha256(_text(summary, digests).encode()).hexdigest()[:16]
     return _text(summary, digests | {"summary.json": own})
 
 
 def table_columns(case: Case, variables: Iterable[str] = ()) -> dict[str, dict[str, type]]:
+    may_stop = case.generators.start_s.notna().any()
     return {
         "operability": dict.fromkeys(case.loads.index, float),
         "power_mw": dict.fromkeys([*case.generators.index, *case.storage.index], float),
@@ -63,9 +67,7 @@ def table_columns(case: Case, variables: Iterable[str] = ()) -> dict[str, dict[s
         "flow_mw": dict.fromkeys(case.lines.index, float),
         "steps": dict(STEP_COLUMNS),
         "solves": dict(SOLVE_COLUMNS),
-        "running": dict.fromkeys(case.generators.index, int)
-        if case.generators.start_s.notna().any()
-        else {},
+        "running": dict.fromkeys(case.generators.index, int) if may_stop else {},
         "variables": dict.fromkeys(variables, float),
     }
 
@@ -80,9 +82,8 @@ def _unchanged(folder: Path) -> dict[str, bool]:
     else:
         intact = text == _text(summary, digests) and len(summary) == _FIRST_KEYS
     present = (name for name in digests if (folder / name).is_file())
-    return {name: digest(folder / name) == digests[name] for name in present} | {
-        "summary.json": intact
-    }
+    unchanged = {name: digest(folder / name) == digests[name] for name in present}
+    return unchanged | {"summary.json": intact}
 
 
 def saved_files(folder: Path) -> set[Path]:
@@ -93,7 +94,7 @@ def saved_files(folder: Path) -> set[Path]:
         return set()
 
 
-def read(folder: Path) -> tuple[Case, dict[str, Any], dict[str, pd.DataFrame]]:
+def read(folder: Path) -> tuple[Case, Summary, dict[str, pd.DataFrame]]:
     path = folder / "summary.json"
     try:
         summary = json.loads(path.read_text(encoding="utf-8"))
@@ -102,7 +103,8 @@ def read(folder: Path) -> tuple[Case, dict[str, Any], dict[str, pd.DataFrame]]:
             raise ValueError(
                 f"it has format {found}, and this shipems reads up to {FORMAT_VERSION}"
             )
-        if changed := [file for file, same in _unchanged(folder).items() if not same]:
+        changed = [file for file, same in _unchanged(folder).items() if not same]
+        if changed:
             log.warning("%s: %s changed after the result was saved.", folder, ", ".join(changed))
         summary.pop("files", None)
         case = load_case(path.with_name("case")).variant(name=name)
@@ -114,17 +116,14 @@ def read(folder: Path) -> tuple[Case, dict[str, Any], dict[str, pd.DataFrame]]:
                     index=case.demand.index[:steps], columns=tables["soc"].columns[:0]
                 )
             else:
-                tables[table] = _read_table(
-                    path, columns, summary["solves" if table == "solves" else "steps"]
-                )
+                rows = summary["solves"] if table == "solves" else steps
+                tables[table] = _read_table(path, columns, rows)
     except CaseError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
-        cause = (
-            f"{error} is missing"
-            if isinstance(error, KeyError)
-            else getattr(error, "strerror", error)
-        )
+        cause = getattr(error, "strerror", error)
+        if isinstance(error, KeyError):
+            cause = f"{error} is missing"
         raise CaseError(f"{path}: cannot be read as part of a result: {cause}.") from None
     return case, summary, tables
 
@@ -133,9 +132,9 @@ def _read_table(path: Path, columns: dict[str, type], rows: int) -> pd.DataFrame
     frame = pd.read_csv(path, dtype=object, keep_default_na=False).rename(columns=unescape)
     if len(frame) != rows:
         raise ValueError(f"it has {len(frame)} rows where the summary says {rows}")
-    readers: dict[type, Any] = {
+    readers: dict[type, Callable[[str], object]] = {
         float: lambda cell: float(cell or "nan"),
-        bool: "yes".__eq__,
+        bool: lambda cell: cell == "yes",
         str: str,
         int: int,
     }

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from shipems.ship.plant import Plant
-from shipems.ship.weights import WEIGHT_SPAN
+from shipems.ship.weights import WEIGHT_SPAN, derived
 
 log = logging.getLogger("shipems")
 NAMES_SHOWN = 5
@@ -61,7 +61,7 @@ def _rounded_starts(plant: Plant) -> Iterator[str]:
     generators = plant.generators
     start_s = plant.case.generators.start_s.to_numpy()
     counted_s = generators.delay * plant.dt_s
-    far_off = (start_s > 0) & ((counted_s > 2 * start_s) | (counted_s == 0))
+    far_off = counted_s > 2 * start_s
     if far_off.any():
         row = np.where(far_off, start_s, np.inf).argmin()
         yield (
@@ -154,7 +154,7 @@ Cost = tuple[str, float | np.ndarray, str, str]
 
 def _storage_costs(plant: Plant) -> Iterator[Cost]:
     units = plant.storage
-    if plant.case._given.omega is None or not len(units):
+    if "omega" in derived(plant.case._given) or not len(units):
         return
     omega1, omega2, _ = plant.settings.omega
     value_per_soc = plant.stored_worth / units.soc_per_mw
@@ -170,13 +170,19 @@ def _storage_costs(plant: Plant) -> Iterator[Cost]:
 
 
 def _other_costs(plant: Plant) -> Iterator[Cost]:
-    given, storage = plant.case._given, plant.case.storage
+    given, settings, storage = plant.case._given, plant.settings, plant.case.storage
     if given.surplus_cost:
         harm = "Loads can be shed where a MW of surplus costs more"
         yield "surplus_cost", given.surplus_cost, harm, "surplus_cost"
-    if given.fuel_price:
-        per_mw = given.fuel_price * _most_fuel_per_mj(plant)
-        yield "fuel_price", per_mw, "Loads can be shed to save fuel", "fuel_price"
+    # With fuel_cost_per_kg, either of these two weights sets the other.
+    if "fuel_price" not in derived(given):
+        setting = "price_weight" if given.fuel_price is None else "fuel_price"
+        per_mw = settings.fuel_price * _most_fuel_per_mj(plant)
+        yield setting, per_mw, "Loads can be shed to save fuel", setting
+    if "price_weight" not in derived(given):
+        setting = "fuel_price" if given.price_weight is None else "price_weight"
+        per_mw = settings.price_weight * plant.prices.max() / 3600
+        yield setting, per_mw, "Loads can be shed to save money", setting
     if given.soc_final_weight and storage.soc_final.notna().any():
         efficiency = storage.discharge_efficiency[storage.soc_final.notna()].min()
         per_mw = given.soc_final_weight / efficiency
