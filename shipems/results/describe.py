@@ -86,9 +86,10 @@ def _scores(result: Result) -> Iterator[str]:
 def _plant(result: Result) -> Iterator[str]:
     summary = result.summary
     if summary["fuel_kg"] or summary["starts"] or summary["losses_mj"]:
+        losses_mj = round(summary["losses_mj"], 12)  # an idle unit's power is not exactly 0
         yield (
             f"Fuel {summary['fuel_kg']:.5g} kg, CO2 {summary['co2_kg']:.5g} kg, "
-            f"{summary['starts']} starts, storage losses {summary['losses_mj']:.4g} MJ."
+            f"{summary['starts']} starts, storage losses {losses_mj:.4g} MJ."
         )
     if summary["cost"] is not None:
         yield f"Cost {summary['cost']:,.2f}, in the money of the case's prices."

@@ -34,8 +34,10 @@ def advise(plant: Plant, options: Collection[str]) -> None:
 def warn_of_waste(plant: Plant) -> None:
     """Log the weights that keep storage from recharging, or make one unit drain another."""
     units, cost, stored = plant.storage, plant.settings.omega[0], plant.stored_worth
+    targets = plant.case.storage.soc_final
     for name, value in zip(units.names, stored * units.soc_in / units.soc_per_mw, strict=True):
-        if value <= cost:
+        has_other_reason = plant.case.prices is not None or pd.notna(targets[name])
+        if value <= cost and not has_other_reason:
             log.warning(
                 f"Warning: {name!r} never recharges unless a shortage is in sight: a stored MW "
                 f"adds {value:.3g} and charging costs {cost:.3g}. Raise its alpha or the third "

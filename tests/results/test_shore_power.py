@@ -131,7 +131,9 @@ def test_a_time_within_a_hundredth_of_whole_steps_is_not_rounded_up():
 def test_the_commands_show_the_tables_and_the_figures(tmp_path, capsys):
     folder = str(with_battery().save(tmp_path / "case"))
     assert main(["check", folder]) == 0
-    tables = " ".join(capsys.readouterr().out.split())
+    printed, warned = capsys.readouterr()
+    assert not warned  # the battery has no terminal value, but soc_final makes it recharge
+    tables = " ".join(printed.split())
     assert "availability time_s Shore 0 0 1 1 3600 0.5 2 7200 0" in tables
     assert "prices per MWh time_s Shore 0 0 100 1 3600 200" in tables
     assert main(["run", folder, "--method", "rule", "--out", str(tmp_path / "out")]) == 0
