@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import datetime as dt
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -13,10 +14,12 @@ import numpy as np
 import pandas as pd
 
 from shipems.errors import CaseError
-from shipems.files.sheets import Sheet, is_empty
-from shipems.files.units import words
+from shipems.files.formats import Shown
+from shipems.files.sheets import Sheet, is_empty, quoted
+from shipems.files.units import DURATION, words
 
 SHOWN_PER_COLUMN = 3
+LARGEST = 1e100  # sums and changes of unit stay finite below this
 
 _NUMBER = {
     mark: re.compile(
@@ -26,7 +29,8 @@ _NUMBER = {
     )
     for mark, group in [(".", ","), (",", ".")]
 }
-_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d_][^\d]*)")
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,:%+-][^\d]*)")
+_DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _GAPS = {"", "nan", "null", "none", "nil", "na", "n/a", "#n/a", "<na>", "\\n", "-", "--", "---"}
 _GAPS |= {"unavailable", "unknown", "undefined", "missing", "no data", "bad", "invalid", "?"}
 Units = Mapping[str, Fraction]
@@ -53,9 +57,13 @@ def _plain(cell: str) -> str:
 
 
 def _without_unit(cell: object, units: Units | None) -> tuple[object, Fraction | None]:
-    found = units and isinstance(cell, str) and _WITH_UNIT.fullmatch(_plain(cell))
-    size = units.get(words(found[2])) if units and found else None
-    return (found[1], size) if found and size else (cell, None)
+    """The cell's number, and the size of its unit if it gives one of `units`."""
+    if not units or not isinstance(cell, str):
+        return cell, None
+    found = _WITH_UNIT.fullmatch(_plain(cell))
+    if found and words(found[2]) and words(found[2]) in units:
+        return found[1], units[words(found[2])]
+    return cell, None
 
 
 def is_number(cell: object, units: Units | None = None) -> bool:
@@ -77,18 +85,36 @@ def decimal_mark(
         if sheet.columns[column].dtype != object:
             continue
         for cell in pd.unique(sheet.columns[column]):
-            if isinstance(cell, str) and ("." in cell or "," in cell):
+            if not isinstance(cell, str) or isinstance(cell, Shown):
+                continue
+            if "." in cell or "," in cell:
                 text = "" if ":" in cell else _plain(str(_without_unit(cell, units)[0]))
-                fits = [mark for mark, form in _NUMBER.items() if text and form.fullmatch(text)]
+                fits = [mark for mark, form in _NUMBER.items() if form.fullmatch(text)]
                 if len(fits) == 1:
                     return fits[0]
                 commas |= "," in cell
-    return given or (None if commas or sheet.delimiter == ";" else ".")
+    if given:
+        return given
+    return None if commas or sheet.delimiter == ";" else "."
+
+
+def _duration_s(cell: object) -> float | None:
+    """The seconds in a cell such as 0:10:00."""
+    if isinstance(cell, dt.timedelta):
+        return cell.total_seconds()
+    found = _DURATION.fullmatch(str(cell).strip())
+    if found:
+        return 3600 * float(found[1]) + 60 * float(found[2]) + float(found[3])
+    if ":" in str(cell):
+        raise ValueError(
+            f"{quoted(cell)} is no clear duration. Write it with its unit, such as 45 s or 10 min."
+        )
+    return None
 
 
 def _number(cell: object, mark: str | None) -> tuple[float, bool]:
     """The value, and whether it carried a percent sign."""
-    if isinstance(cell, Real) and not isinstance(cell, bool):
+    if isinstance(cell, Real):
         return float(cell), False
     text = _plain(str(cell))
     values = {
@@ -100,16 +126,18 @@ def _number(cell: object, mark: str | None) -> tuple[float, bool]:
         return values.pop(), text.endswith("%")
     if values:
         raise ValueError(
-            f"{cell!r} could be {min(values):g} or {max(values):g}. "
+            f"{quoted(cell)} could be {min(values):g} or {max(values):g}. "
             'Set decimal = "." or decimal = "," in case.toml.'
         )
     if any(form.fullmatch(text) for form in _NUMBER.values()):
-        raise ValueError(f"{cell!r} does not use this table's decimal mark, {mark!r}.")
+        raise ValueError(f"{quoted(cell)} does not use this table's decimal mark, {mark!r}.")
     if text.startswith("#"):
-        raise ValueError(f"{cell!r} is a spreadsheet error, not a number. Mend its formula.")
+        raise ValueError(f"{quoted(cell)} is a spreadsheet error, not a number. Mend its formula.")
     if text.startswith("="):
-        raise ValueError(f"{cell!r} is a formula with no stored value. Calculate and save it.")
-    raise ValueError(f"{cell!r} is not a number.")
+        raise ValueError(
+            f"{quoted(cell)} is a formula with no stored value. Calculate and save it."
+        )
+    raise ValueError(f"{quoted(cell)} is not a number.")
 
 
 def numbers(
@@ -125,29 +153,44 @@ def numbers(
 ) -> np.ndarray:
     """A column as floats in our units. A cell may give one of `units`; allowed gaps give NaN."""
     cells = sheet.columns[column]
-    if cells.dtype != object or {*map(type, cells)} <= ({str, float} if mark == "." else {float}):
+    plain_types = {str, float} if mark == "." else {float}
+    if cells.dtype != object or {*map(type, cells)} <= plain_types:
         with contextlib.suppress(ValueError):  # the loop below reads what it can and names the rest
             values = cells.astype(float)
-            if np.isfinite(values).all():
+            if np.abs(values).max(initial=0) <= LARGEST:
                 return values * unit.numerator / unit.denominator
-    cells = np.array([str(c) if isinstance(c, bool) else c for c in cells], object)  # True == 1
+    # As text, True is no longer the same cell as 1.
+    cells = np.array([str(c).upper() if isinstance(c, bool) else c for c in cells], object)
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     values, causes = np.full(len(distinct), np.nan), {}
-    for index, cell in enumerate(distinct):
+    for code, cell in enumerate(distinct):
+        if is_empty(cell) or (gaps and is_gap(cell)):
+            if required and not gaps:
+                causes[code] = "the cell is empty; it needs a number."
+            continue
         try:
-            if is_gap(cell) if gaps else is_empty(cell):
-                if required and not gaps:
-                    raise ValueError("the cell is empty; it needs a number.")
-                continue
-            bare, own = _without_unit(cell, units)
-            value, signed = _number(bare, mark)
-            if not np.isfinite(value):
-                raise ValueError(f"{cell} is not a finite number.")
-            if signed and not percent:
-                raise ValueError(f"{cell!r} is a percentage; this column needs a plain number.")
-            size = Fraction(1, 100) if signed else own or unit
-            values[index] = value * size.numerator / size.denominator
+            values[code] = _in_our_unit(cell, mark, unit, units, percent)
         except ValueError as error:
-            causes[index] = str(error)
+            causes[code] = str(error)
     refuse(sheet, column, codes, causes)
     return values[codes]
+
+
+def _in_our_unit(
+    cell: object, mark: str | None, unit: Fraction, units: Units | None, percent: bool
+) -> float:
+    """A unit in the cell comes before `unit`, which is the header's."""
+    seconds = _duration_s(cell) if units is DURATION else None
+    if seconds is not None:
+        return seconds
+    bare, own = _without_unit(cell, units)
+    try:
+        value, is_percent = _number(bare, "." if isinstance(cell, Shown) else mark)
+    except OverflowError:
+        value, is_percent = np.inf, False
+    if not abs(value) <= LARGEST:
+        raise ValueError(f"{quoted(cell)} is too large to be a value.")
+    if is_percent and not percent:
+        raise ValueError(f"{quoted(cell)} is a percentage; this column needs a plain number.")
+    size = Fraction(1, 100) if is_percent else own or unit
+    return value * size.numerator / size.denominator

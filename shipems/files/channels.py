@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from shipems.errors import CaseError, nearest, suggest
-from shipems.files import cells
+from shipems.files import cells, labels
+from shipems.files.labels import LoadNames
 from shipems.files.settings import Reading
-from shipems.files.sheets import Sheet, is_empty, label
-from shipems.files.times import TIME_WORDS, TimeColumn, add_dates, form
-from shipems.files.units import POWER, POWER_WORDS, TIME, fold, power_unit, split_power_unit, words
+from shipems.files.sheets import Sheet, is_empty, label, listed
+from shipems.files.times.column import TimeColumn
+from shipems.files.times.find import take_time_column
+from shipems.files.times.text import form
+from shipems.files.units import POWER, POWER_WORDS, fold, power_unit, split_power_unit, words
 
-_CHANNEL = re.compile(
-    r"(data )?(channel|tag|entity|signal|sensor|variable|parameter|metric|topic|point|series"
-    r"|measurement)( ?(id|name))?"
-)
+MOST_CHANNELS = 100_000
 _UNIT = re.compile(r"(\w+ )?(units?|uom|einheit)( of measure(ment)?| symbol)?")
 _VALUE_WORDS = {"value", "val", "state", "reading", "power", "mean", "avg", "wert", *POWER_WORDS}
-_DATE_WORDS = {"ts", "epoch", "unix", "unixtime", "datenum"}
-Found = dict[str, tuple[int, str | None]]  # for each load, which label is its own, and the unit
 
 
 @dataclass
@@ -36,149 +32,180 @@ class Channel:
     time_at: int
     time_s: np.ndarray
     mw: np.ndarray
+    names_its_unit: bool  # if not, it is in demand_unit
 
     def time_fault(self, row: int, cause: str) -> CaseError:
         return CaseError(f"{self.sheet.place(row, self.time_at)}: {cause}")
 
 
-class LoadNames:
-    """Matches labels to loads. A label that is exactly a load's name carries no unit."""
-
-    def __init__(self, names: Iterable[str], channels: Mapping[str, str] | None) -> None:
-        self.by_fold = {fold(name): name for name in names}
-        self.names = list(self.by_fold.values())
-        self.picked = {}
-        for load, channel in (channels or {}).items():
-            if fold(load) not in self.by_fold:
-                raise CaseError(f"channels: {load!r} is no load. {suggest(load, self.names)}")
-            self.picked[self.by_fold[fold(load)]] = fold(channel)
-
-    def knows(self, header: str) -> bool:
-        return bool(self.among([header])) or words(header).split(" ")[0] in TIME_WORDS
-
-    def among(self, labels: list[str], source: str = "") -> Found:
-        """Where each load is. Duplicates are refused if there is a `source` to blame."""
-        picked: Found = {}
-        found: Found = {}
-        for at, text in enumerate(labels):
-            split = None if fold(text) in self.by_fold else split_power_unit(text)
-            stem, unit = split or (fold(text), None)
-            picked |= {n: (at, unit) for n, own in self.picked.items() if own in (fold(text), stem)}
-            if name := self.by_fold.get(stem):
-                first = found.setdefault(name, (at, unit))[0]
-                if first != at and source and name not in self.picked:
-                    raise CaseError(
-                        f"{source}: {labels[first]!r} and {text!r} are duplicates: "
-                        f"both give load {name!r}."
-                    )
-        return found | picked
-
-
 class Log:
-    """Finds what each column is for. `spare` lists those that have no role yet."""
+    """Finds what each column is for. `spare` lists those that have no role.
+
+    A long log has `channel_at`, the column that says whose each row is, and `rows` for each load.
+    """
 
     def __init__(self, sheet: Sheet, names: LoadNames, reading: Reading, notes: list[str]) -> None:
         if not sheet.rows:
             raise CaseError(f"{sheet.source}: has no rows; it needs one for each step.")
         self.sheet, self.names, self.reading = sheet, names, reading
-        self.found = self.columns = names.among(sheet.header, sheet.source)
-        own = [at for at, _ in self.columns.values()]
-        filled = (at for at, h in enumerate(sheet.header) if h or _first(sheet.columns[at]))
+        self.columns = names.among(sheet.header, sheet.source)
+        self.found = self.columns
+        own = [match.at for match in self.columns.values()]
+        filled = (at for at, title in enumerate(sheet.header) if title or _first(sheet.columns[at]))
         self.spare = [at for at in filled if at not in own]
-        self.channel, self.labels = np.zeros(len(sheet.rows), int), sheet.header
+        self.rows: dict[str, np.ndarray] = {}
+        self.channel = np.zeros(len(sheet.rows), int)
         self.channel_at = self._channel_column()
         if self.channel_at is not None:
             self._keep_loads(self.channel_at, notes)
-        elif not self.spare and reading.dt_s:  # the rows themselves are the steps
-            self.spare, count = [len(sheet.header)], np.arange(1.0, len(sheet.rows) + 1)
-            self.sheet = replace(sheet, header=[*sheet.header, ""], columns=[*sheet.columns, count])
+        else:
+            names.refuse_unmet_picks(sheet.source, sheet.header)
+            if not self.spare and reading.dt_s:
+                self._number_rows()
         self.mark = cells.decimal_mark(self.sheet, own + self.spare, reading.decimal, POWER_WORDS)
-        time_at = self._time_columns()
-        if len(time_at) == 2:
-            add_dates(self.sheet, *time_at)
-        self.times = TimeColumn(self.sheet, time_at[-1], self.mark, reading, notes, self.channel)
-        self.spare = [at for at in self.spare if at not in time_at]
+        time_at = self._time_column()
+        self.times = TimeColumn(self.sheet, time_at, self.mark, reading, notes, self.channel)
         self.unit_at = self._unit_column()
         self.value_at = self._value_column()
-        self.spare = [at for at in self.spare if at not in (self.unit_at, self.value_at)]
+        self.spare = [at for at in self.spare if at not in (time_at, self.unit_at, self.value_at)]
         if self.spare:
-            listed = self._headers(self.spare)
-            notes.append(f"{sheet.source}: skipped the columns that are no load: {listed}.")
+            headers = self._headers(self.spare)
+            notes.append(f"{sheet.source}: skipped the columns that are no load: {headers}.")
 
     def read(self, load: str, time_s: np.ndarray) -> Channel:
         sheet = self.sheet
         if load not in self.found:
-            near = nearest(load, (sheet.header[at] for at in self.spare), cutoff=0.5)
-            hint = f"Did you mean column {near!r}? Only a unit of power may follow a name."
-            remedy = hint if near else "Add one, or remove the load."
-            raise CaseError(f"{sheet.source}: load {load!r} has no column. {remedy}")
-        at, unit = self.found[load]
+            raise CaseError(f"{sheet.source}: load {load!r} has no column. {self._remedy(load)}")
+        at, unit = self.found[load].at, self.found[load].unit
         if self.channel_at is not None:
-            rows = np.flatnonzero(self.channel == at)
+            rows = self.rows[load]
             rows = rows[np.argsort(time_s[rows], kind="stable")]
             sheet, time_s = sheet.take(rows), time_s[rows]
-            at = self.columns[load][0] if self.value_at is None else self.value_at
+            at = self.columns[load].at if self.value_at is None else self.value_at
             split = split_power_unit(sheet.header[at])
             unit = unit or (split[1] if split else power_unit(sheet.header[at]))
+            for pick in self.names.picks.get(load, ()):
+                unit = unit or power_unit(pick)
         if self.channel_at is not None or load == self.names.names[0]:
-            self._refuse_mixed(sheet, time_s, load)
+            self._refuse_mixed(sheet, time_s)
         mw = self._power(sheet, at, unit or self.reading.demand_unit)
-        return Channel(load, sheet, at, self.times.at, time_s, mw)
+        names_its_unit = bool(unit) or self.unit_at is not None
+        return Channel(load, sheet, at, self.times.at, time_s, mw, names_its_unit)
 
     def _title(self, at: int) -> str:
         return words(self.sheet.header[at])
 
     def _headers(self, columns: list[int]) -> str:
-        return _listed([self.sheet.header[at] or str(at + 1) for at in columns])
+        return listed([self.sheet.title(at) for at in columns])
+
+    def _remedy(self, load: str) -> str:
+        near = nearest(load, (self.sheet.header[at] for at in self.spare), cutoff=0.5)
+        if near:
+            return f"Did you mean column {near!r}? Only a unit of power may follow a name."
+        return "Add one, or remove the load."
+
+    def _number_rows(self) -> None:
+        """With no column for the time, the rows themselves are the steps."""
+        sheet = self.sheet
+        count = np.arange(1.0, len(sheet.rows) + 1)
+        self.spare = [len(sheet.header)]
+        self.sheet = replace(sheet, header=[*sheet.header, ""], columns=[*sheet.columns, count])
 
     def _channel_column(self) -> int | None:
         """The column that names most loads in its cells, unless all have a column of their own."""
-        ranked, wide = [], len(self.columns) == len(self.names.names)
-        for at in [] if wide and not self.names.picked else self.spare:
-            column, titled = self.sheet.columns[at], bool(_CHANNEL.fullmatch(self._title(at)))
-            if (self._labels(at) or (self.names.picked and not wide)) and len({*column}) < 100_000:
-                loads = len(self.names.among(_distinct(column)[1]))
-                if loads or (titled and not self.columns):
-                    ranked.append((loads, titled, not form(column), at))
-        return max(ranked)[-1] if ranked else None
+        names = self.names
+        wide = len(self.columns) == len(names.names)
+        if wide and not names.picks:
+            return None
+        ranks = {}
+        for at in self.spare:
+            column = self.sheet.columns[at]
+            may_name = labels.holds_labels(self.sheet, at) or names.unmet_picks(self.sheet.header)
+            if not may_name or len({*column}) >= MOST_CHANNELS:
+                continue
+            found = names.among(labels.distinct(column)[1])
+            titled = labels.is_channel_title(self.sheet.header[at])
+            if found or (titled and not self.columns):
+                told_apart = len({match.at for match in found.values()})
+                by_name = sum(not match.pick for match in found.values())
+                ranks[at] = (len(found), told_apart, by_name, titled, not form(column), at)
+        return max(ranks, key=ranks.__getitem__, default=None)
 
-    def _labels(self, at: int) -> bool:
-        """Does the column hold names, or numbers that stand for names?"""
-        title = self._title(at)
-        return (
-            not form(self.sheet.columns[at])
-            or title.endswith("id")
-            or bool(_CHANNEL.fullmatch(title))
-        )
+    def _keep_loads(self, channel_at: int, notes: list[str]) -> None:
+        """Find each load's rows in a long log, and let the others go."""
+        sheet, names = self.sheet, self.names
+        codes, texts = labels.distinct(sheet.columns[channel_at])
+        self.found = names.among(texts, sheet.source)
+        self.spare.remove(channel_at)
+        absent = [name for name in names.names if name not in self.found]
+        if absent:
+            taken = {texts[match.at] for match in self.found.values()}
+            picks = labels.likely_picks(absent, [text for text in texts if text not in taken])
+            raise CaseError(
+                f"{sheet.source}: load {absent[0]!r} has no channel. "
+                + labels.advice(sheet.title(channel_at), texts, names.picks | picks)
+            )
+        used = {match.at for match in self.found.values()}
+        unused = [text for code, text in enumerate(texts) if code not in used]
+        if unused:
+            notes.append(
+                f"{sheet.source}: skipped the channels that are no load: {listed(unused)}."
+            )
 
-    def _keep_loads(self, at: int, notes: list[str]) -> None:
-        source, (codes, labels) = self.sheet.source, _distinct(self.sheet.columns[at])
-        self.found = self.names.among(labels, source)
-        if absent := [name for name in self.names.names if name not in self.found]:
-            hint = self._channel_hint(at, labels, absent)
-            raise CaseError(f"{source}: load {absent[0]!r} has no channel. {hint}")
-        used = [code for code, _ in self.found.values()]
-        if unused := [text for code, text in enumerate(labels) if code not in used]:
-            notes.append(f"{source}: skipped the channels that are no load: {_listed(unused)}.")
-        rows = np.flatnonzero(np.isin(codes, used))
-        self.sheet, self.channel = self.sheet.take(rows), codes[rows]
-        self.spare.remove(at)
+        rows = {load: np.flatnonzero(codes == match.at) for load, match in self.found.items()}
+        self._narrow(rows, notes)
+        is_kept = np.zeros(len(codes), bool)
+        is_kept[np.concatenate(list(rows.values()))] = True
+        kept = np.flatnonzero(is_kept)
+        self.sheet, self.channel = sheet.take(kept), np.zeros(len(kept), int)
+        for number, (load, own) in enumerate(rows.items()):
+            self.rows[load] = np.searchsorted(kept, own)
+            self.channel[self.rows[load]] = number
 
-    def _time_columns(self) -> list[int]:
+    def _narrow(self, rows: dict[str, np.ndarray], notes: list[str]) -> None:
+        """Of a load's rows, keep those that also bear each other label that was picked for it."""
+        sheet = self.sheet
+        skipped: dict[int, list[str]] = {}
+        for load, picks in self.names.picks.items():
+            for pick in picks:
+                if pick == self.found[load].pick or fold(pick) in map(fold, sheet.header):
+                    continue
+                for at in sorted(self.spare, key=lambda at: not labels.holds_labels(sheet, at)):
+                    codes, texts = labels.distinct(sheet.columns[at][rows[load]])
+                    folded = [fold(text) for text in texts]
+                    if fold(pick) in folded:
+                        rows[load] = rows[load][codes == folded.index(fold(pick))]
+                        others = [text for text in texts if fold(text) != fold(pick)]
+                        skipped.setdefault(at, []).extend(others)
+                        break
+                else:
+                    self.names.refuse_pick(sheet.source, load, pick)
+        for at, others in skipped.items():
+            self.spare.remove(at)
+            if others:
+                notes.append(
+                    f"{sheet.source}: by column {sheet.title(at)!r}, skipped the rows that were "
+                    f"not picked: {listed(list(dict.fromkeys(others)))}."
+                )
+
+    def _time_column(self) -> int:
         if self.reading.time_column is not None:
-            return [self._named("time_column", self.reading.time_column)]
-        spare = self.spare
+            at = self._named("time_column", self.reading.time_column)
+            self.spare.remove(at)
+            return at
+        values = []
         if self.channel_at is not None:  # a power that happens to rise is not the time
-            valued = [at for at in spare if _VALUE_WORDS & {*self._title(at).split()}]
-            spare = [
-                at for at in spare if at not in valued or form(self.sheet.columns[at]) != "number"
-            ]
-        remedy = "or name it with time_column in case.toml"
-        return find_time_columns(self.sheet, spare, self.mark, self.channel, remedy)
+            numeric = [at for at in self.spare if form(self.sheet.columns[at]) == "number"]
+            values = [at for at in numeric if _VALUE_WORDS & {*self._title(at).split()}]
+        others = [at for at in self.spare if at not in values]
+        remedy = "Name it with time_column in case.toml."
+        at = take_time_column(self.sheet, others, self.mark, self.channel, remedy)
+        self.spare = sorted(others + values)
+        return at
 
     def _named(self, key: str, name: str) -> int:
         """A row of units may have added one to the header."""
-        headers = {at: self.sheet.header[at] for at in self.spare}
+        headers = {at: self.sheet.title(at) for at in self.spare}
         found = [
             at for at, text in headers.items() if f"{fold(text)} (".startswith(f"{fold(name)} (")
         ]
@@ -194,7 +221,7 @@ class Log:
             power = words(_first(self.sheet.columns[at])) in POWER_WORDS
             if self.channel_at is not None and (titled or power):
                 return at
-            if len(self.columns) == 1 and titled and power:
+            if titled and power:
                 return at
         return None
 
@@ -206,21 +233,26 @@ class Log:
             return self._named("value_column", self.reading.value_column)
         top = {at: self.sheet.columns[at][:1000] for at in self.spare}
         numeric = [at for at in top if any(cells.is_number(c, POWER_WORDS) for c in top[at])]
+        if not numeric:
+            raise CaseError(f"{self.sheet.source}: no column holds the power, as numbers.")
         found = [at for at in numeric if _VALUE_WORDS & {*self._title(at).split()}] or numeric
-        if len(found) != 1:
+        if len(found) > 1:
             raise CaseError(
-                f"{self.sheet.source}: which of the columns {self._headers(self.spare)} holds the "
+                f"{self.sheet.source}: which of the columns {self._headers(numeric)} holds the "
                 "power? Name it with value_column in case.toml."
             )
         return found[0]
 
     def _power(self, sheet: Sheet, at: int, unit: str) -> np.ndarray:
-        if self.unit_at is None:
+        """A wide log's column of units applies only where the header gives none, or is alone."""
+        has_own_unit = len(self.columns) > 1 and split_power_unit(sheet.header[at])
+        if self.unit_at is None or (self.channel_at is None and has_own_unit):
             return cells.numbers(sheet, at, self.mark, POWER[unit], units=POWER_WORDS, gaps=True)
-        codes, labels = _distinct(sheet.columns[self.unit_at])
+        codes, texts = labels.distinct(sheet.columns[self.unit_at])
         mw = np.empty(len(codes))
-        for code, text in enumerate(labels):
-            rows, size = np.flatnonzero(codes == code), POWER[power_unit(text) or unit]
+        for code, text in enumerate(texts):
+            rows = np.flatnonzero(codes == code)
+            size = POWER[power_unit(text) or unit]
             mw[rows] = cells.numbers(
                 sheet.take(rows), at, self.mark, size, units=POWER_WORDS, gaps=True
             )
@@ -229,90 +261,24 @@ class Log:
                 raise CaseError(f"{place}: {text!r} is no unit of power, such as kW.")
         return mw
 
-    def _refuse_mixed(self, sheet: Sheet, time_s: np.ndarray, load: str) -> None:
-        """Labels that share their times, or that take turns under a channel's title."""
-        repeats = pd.Series(time_s).duplicated().sum()
-        for at in filter(self._labels, self.spare):
-            titled = _CHANNEL.fullmatch(self._title(at))
-            if not titled and repeats < len(time_s) / 4:
-                continue
-            codes, labels = _distinct(sheet.columns[at])
-            shared = pd.DataFrame({"time": time_s, "label": codes}).duplicated().sum() < repeats / 2
-            turns = np.count_nonzero(np.diff(codes)) + 1 >= max(2 * len(labels), len(codes) / 20)
-            if (shared and len(labels) < len(codes)) or (titled and turns):
-                hint = self._channel_hint(at, labels, self.names.names)
-                raise CaseError(
-                    f"{sheet.source}: the rows are of several channels, which are never averaged. "
-                    f"{hint} If they are all of load {load!r}, remove that column."
-                )
-
-    def _channel_hint(self, at: int, labels: list[str], loads: list[str]) -> str:
-        pairs = (f'"{load}" = "{nearest(load, labels, 0.3) or labels[0]}"' for load in loads)
-        return (
-            f"Column {self.sheet.header[at] or at + 1!r} holds the channels {_listed(labels)}. "
-            f"Pick one for each load in case.toml, such as channels = {{{', '.join(pairs)}}}."
+    def _refuse_mixed(self, sheet: Sheet, time_s: np.ndarray) -> None:
+        """A column that tells a load's rows apart is not skipped: one label must be picked."""
+        long, alone = self.channel_at is not None, len(self.names.names) == 1
+        at = labels.dividing_column(sheet, self.spare, time_s, long=long, alone=alone)
+        if at is None:
+            return
+        picks = dict(self.names.picks)
+        for name in self.names.names:
+            own = labels.distinct(self.sheet.columns[at][self.rows.get(name, slice(None))])[1]
+            if len(own) > 1:
+                picks[name] = (*picks.get(name, ()), *labels.likely_picks([name], own)[name])
+        texts = labels.distinct(self.sheet.columns[at])[1]
+        raise CaseError(
+            f"{sheet.source}: the rows are of several channels, which are never averaged. "
+            f"{labels.advice(sheet.title(at), texts, picks)} "
+            "If each row is the whole power of its load, remove that column."
         )
-
-
-def find_time_columns(
-    sheet: Sheet,
-    spare: list[int],
-    mark: str | None,
-    channel: np.ndarray,
-    remedy: str = "",
-) -> list[int]:
-    """Among `spare`, the column that holds the time, or a date column and a clock column."""
-    forms = {at: form(sheet.columns[at]) for at in spare}
-    title = {at: words(sheet.header[at]).split(" ") for at in spare}
-    dates = [at for at in spare if forms[at] == "date"]
-    clocks = [at for at in spare if forms[at] == "clock"]
-    hours = clocks or [at for at in spare if title[at] == ["hour"] and ["date"] in title.values()]
-    if len(dates) == len(hours) == 1:
-        day = str(sheet.columns[dates[0]][-1])
-        if ":" not in day or day.endswith("00:00:00"):
-            return dates + hours
-    advice = ", ".join(filter(None, ["Head one column time_s", remedy]))
-    for tier in (
-        (at for at in spare if title[at] == ["time", "s"]),
-        (at for at in spare if title[at][0] in TIME_WORDS or " ".join(title[at]) in TIME),
-        dates + clocks,
-        (at for at in spare if _DATE_WORDS & {*title[at]}),
-        (at for at in spare if _rises(sheet, at, mark, channel)),
-    ):
-        found = list(tier)
-        if len(found) == 1:
-            return found
-        if found:
-            headers = _listed([sheet.header[at] or str(at + 1) for at in found])
-            raise CaseError(
-                f"{sheet.source}: any of the columns {headers} could be the time. {advice}."
-            )
-    raise CaseError(f"{sheet.source}: no column holds the time. {advice}.")
-
-
-def _rises(sheet: Sheet, at: int, mark: str | None, channel: np.ndarray) -> bool:
-    if split_power_unit(sheet.header[at]):
-        return False
-    try:
-        values = pd.Series(cells.numbers(sheet, at, mark))
-    except CaseError:
-        return False
-    steps = values.groupby(channel).diff().dropna()
-    return steps.empty or ((steps >= 0).all() and steps.any())
 
 
 def _first(column: np.ndarray) -> str:
     return label(next((cell for cell in column if not is_empty(cell)), ""))
-
-
-def _distinct(column: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """A number for each cell, and the label that it stands for, in any letter case."""
-    codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    labels = [label(cell) for cell in distinct]
-    merged = pd.factorize(np.array([fold(text) for text in labels], object))[0]
-    return merged[codes], [labels[at] for at in np.unique(merged, return_index=True)[1]]
-
-
-def _listed(labels: list[str]) -> str:
-    more = f" and {len(labels) - 20} more" if len(labels) > 20 else ""
-    return ", ".join(map(repr, labels[:20])) + more

@@ -7,7 +7,7 @@ import pandas as pd
 
 from shipems.errors import CaseError
 from shipems.files.sheets import Sheet
-from shipems.files.times import Clock
+from shipems.files.times.clock import Clock
 
 SAME_TIME_S = 1e-6
 SERIES_ROWS = 4  # this many evenly spaced rows are a series, not a list of changes

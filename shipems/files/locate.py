@@ -2,25 +2,62 @@
 
 from __future__ import annotations
 
-import re
-import tomllib
-from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from shipems.errors import CaseError, nearest, suggest
-from shipems.files.sheets import is_empty, read_text
+from shipems.files import workbooks
+from shipems.files.settings_file import read_settings_file
 from shipems.files.units import fold
-from shipems.files.workbooks import Worksheet, worksheets
+from shipems.files.workbooks import Worksheet
 
 REQUIRED_TABLES = ("loads", "generators", "demand")
 HELD_TABLES = ("outlook", "availability", "prices")  # each row holds until the next
 TABLES = (*REQUIRED_TABLES, "storage", "lines", "events", *HELD_TABLES)
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_SUFFIXES = (".csv", ".tsv", ".txt", *workbooks.SUFFIXES)
+# These may lie in a case's folder without a note: they hold no table.
+_DOCUMENTS = (".md", ".rst", ".pdf", ".docx", ".html", ".ipynb", ".py", ".png", ".jpg", ".svg")
+_COMPANIONS = ("readme", "license", "licence", "expected", "thumbs", "desktop")
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries data/ and notebooks/ inside the package; a checkout has them beside it.
 INSTALLED = (_PACKAGE / "bundled").is_dir()
 HOME = _PACKAGE / "bundled" if INSTALLED else _PACKAGE.parent
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a folder or a workbook holds. `settings_in` is the place for its settings."""
+
+    tables: dict[str, Path | Worksheet]
+    settings: dict[str, object]
+    settings_in: str
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A file or a sheet. `stem` is the table that its name stands for; the settings are `case`."""
+
+    label: str
+    stem: str
+    source: Path | Worksheet
+
+    @property
+    def readable(self) -> bool:
+        if isinstance(self.source, Worksheet):
+            return True
+        suffixes = (".toml",) if self.stem == "case" else _SUFFIXES
+        return self.source.suffix.lower() in suffixes and len(self.source.suffixes) == 1
+
+    def remedy(self, table: str) -> str:
+        """How to have it read as that table."""
+        if isinstance(self.source, Worksheet):
+            return f"Did you mean {'settings' if table == 'case' else table!r}?"
+        if table == "case":
+            return "Did you mean 'case.toml'?"
+        suffix = self.source.suffix.lower()
+        if suffix in _SUFFIXES:
+            return f"Did you mean '{table}{suffix}'?"
+        return f"Save it in another format, as '{table}.csv' or '{table}.xlsx'."
 
 
 def bundled_cases() -> list[str]:
@@ -28,114 +65,116 @@ def bundled_cases() -> list[str]:
 
 
 def find_case(source: str | Path) -> Path:
-    path = Path(source).expanduser()
+    try:
+        path = Path(source).expanduser()
+        exists = path.exists()
+    except (OSError, RuntimeError) as error:
+        raise CaseError(f"{source}: cannot be read ({error}).") from None
     if str(source) in bundled_cases() and not (path.is_dir() and _holds_tables(path)):
         return HOME / "data" / source
-    if not path.exists():
+    if not exists:
         raise CaseError(
             f"{source}: no such folder, workbook or bundled case. "
             + suggest(str(source), bundled_cases())
         )
-    if path.is_file() and path.suffix.lower() != ".xlsx":
-        raise CaseError(f"{source}: a case is a folder or an .xlsx workbook. Give its folder.")
+    if not path.is_dir() and not _is_workbook(path):
+        raise CaseError(
+            f"{source}: a case is a folder or an .xlsx workbook. Give its folder, "
+            "or save it as .xlsx."
+        )
     return path
 
 
-def _holds_tables(folder: Path) -> bool:
-    return any(fold(file.stem) in TABLES or file.suffix == ".xlsx" for file in folder.iterdir())
-
-
-def find_tables(
-    path: Path, problems: list[str], notes: list[str]
-) -> tuple[dict[str, Any], dict[str, Any], str]:
-    """The source of each table, the settings, and the name of the settings' source."""
-    files = [] if path.is_file() else sorted(f for f in path.iterdir() if f.name[0] not in ".~")
-    books = [file for file in files if file.suffix.lower() == ".xlsx"]
-    if path.is_file():
-        books = [path]
-    entries: dict[str, tuple[str, Any]] = {}
-    if len(books) == 1 and not any(fold(file.stem) in TABLES for file in files):
-        for sheet in worksheets(books[0]):
-            entries[f"sheet {sheet.title!r}"] = (fold(sheet.title), sheet)
-        files = [file for file in files if file != books[0]]
-    for file in files:
-        if file.is_file() and file.suffix.lower() in (*_SUFFIXES, ".toml", ".xls", ".ods"):
-            entries[file.name] = (fold(file.name.split(".")[0]), file)
+def find_tables(path: Path, problems: list[str], notes: list[str]) -> Contents:
+    entries = _sheets(path, notes) if path.is_file() else _entries(path, notes)
     found = _sort_entries(path, entries, problems, notes)
-    label, source = found.pop("case", ("case.toml", None))
+    own = found.pop("case", None)
+    tables = {table: entry.source for table, entry in found.items()}
+    if path.is_file() and path.with_name("case.toml").is_file():
+        notes.append(f"The case.toml beside {path.name} is read only if the case is their folder.")
+    if not own:
+        return Contents(tables, {}, "sheet 'settings'" if path.is_file() else "case.toml")
     try:
-        settings = _settings(source, notes) if source else {}
+        return Contents(tables, read_settings_file(own.source, notes), own.label)
     except CaseError as error:
         problems.extend(error.problems)
-        settings = {}
-    return {table: source for table, (_, source) in found.items()}, settings, label
+        return Contents(tables, {}, own.label)
+
+
+def _is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in workbooks.SUFFIXES
+
+
+def _listing(folder: Path) -> list[Path]:
+    """Without hidden files, and those that a spreadsheet keeps while it has one open."""
+    try:
+        return sorted(path for path in folder.iterdir() if path.name[0] not in ".~")
+    except OSError as error:
+        raise CaseError(f"{folder}: cannot be read: {error.strerror}.") from None
+
+
+def _holds_tables(folder: Path) -> bool:
+    return any(fold(file.stem) in TABLES or _is_workbook(file) for file in _listing(folder))
+
+
+def _stem(name: str) -> str:
+    return "case" if fold(name) == "settings" else fold(name)
+
+
+def _sheets(book: Path, notes: list[str]) -> list[_Entry]:
+    sheets = workbooks.visible_worksheets(book, notes)
+    return [_Entry(f"sheet {sheet.title!r}", _stem(sheet.title), sheet) for sheet in sheets]
+
+
+def _entries(folder: Path, notes: list[str]) -> list[_Entry]:
+    """A folder's files that may hold data. If one workbook holds the tables, its sheets too."""
+    files = []
+    for path in _listing(folder):
+        if path.is_dir():
+            if fold(path.name) in TABLES or any(path.glob("*.xls*")) or _holds_loose_tables(path):
+                notes.append(f"The folder {path.name} is not part of a case and was skipped.")
+        elif path.suffix.lower() not in _DOCUMENTS and fold(path.stem) not in _COMPANIONS:
+            files.append(path)
+    entries = []
+    books = [file for file in files if _is_workbook(file)]
+    if len(books) == 1 and not any(fold(file.stem) in TABLES for file in files):
+        entries = _sheets(books[0], notes)
+        files.remove(books[0])
+    return entries + [_Entry(file.name, _stem(file.name.split(".")[0]), file) for file in files]
+
+
+def _holds_loose_tables(folder: Path) -> bool:
+    return any(any(folder.glob(f"{table}*.csv")) for table in TABLES)
 
 
 def _sort_entries(
-    path: Path, entries: Mapping[str, tuple[str, Any]], problems: list[str], notes: list[str]
-) -> dict[str, tuple[str, Any]]:
-    found: dict[str, tuple[str, Any]] = {}
-    strays = {}
-    for label, (stem, source) in entries.items():
-        table = "case" if stem == "settings" else stem
-        suffixes = (".toml",) if table == "case" else _SUFFIXES
-        readable = isinstance(source, Worksheet) or (
-            source.suffix.lower() in suffixes and len(source.suffixes) == 1
-        )
-        if table not in (*TABLES, "case") or not readable:
-            strays[label] = stem
-        elif found.setdefault(table, (label, source))[0] != label:
-            problems.append(f"{path}: {found[table][0]} and {label} both give {table}. Keep one.")
-    absent = [table for table in (*TABLES, "case") if table not in found]
-    for label, stem in strays.items():
-        meant = nearest(stem, absent, cutoff=0.8)
-        if meant and meant not in HELD_TABLES:  # cases from before there were any must still read
-            absent.remove(meant)
-            wanted = "case.toml" if meant == "case" else f"{meant}.csv"
-            wanted = meant if label.startswith("sheet ") else wanted
-            problems.append(f"{path}: {label} is not read. Did you mean {wanted!r}?")
+    path: Path, entries: list[_Entry], problems: list[str], notes: list[str]
+) -> dict[str, _Entry]:
+    """Each entry is read, or noted, or refused as a slip for a table that is absent."""
+    found: dict[str, _Entry] = {}
+    strays = []
+    for entry in entries:
+        if entry.stem not in (*TABLES, "case") or not entry.readable:
+            strays.append(entry)
+        elif entry.stem in found:
+            both = f"{found[entry.stem].label} and {entry.label}"
+            problems.append(f"{path}: {both} both give {entry.stem}. Keep one.")
         else:
-            meant = nearest(stem, [table for table in HELD_TABLES if table in absent], 0.55)
-            hint = f" Did you mean '{meant}.csv'?" if meant else ""
-            notes.append(f"{label} is not part of a case and was skipped.{hint}")
+            found[entry.stem] = entry
+    absent = [table for table in (*TABLES, "case") if table not in found]
+    for entry in strays:
+        meant = nearest(entry.stem, absent, cutoff=0.8)
+        # Cases from before there were held tables must still read.
+        if meant and meant not in HELD_TABLES:
+            absent.remove(meant)
+            problems.append(f"{path}: {entry.label} is not read. {entry.remedy(meant)}")
+            continue
+        meant = nearest(entry.stem, [table for table in HELD_TABLES if table in absent], 0.55)
+        hint = f" {entry.remedy(meant)}" if meant else ""
+        notes.append(f"{entry.label} is not part of a case and was skipped.{hint}")
     problems.extend(
-        f"{path}: the {table} table is missing ({table}.csv, or a sheet named {table})."
+        f"{path}: the {table} table is missing ({table}.csv, or a visible sheet named {table})."
         for table in REQUIRED_TABLES
         if table in absent
     )
     return found
-
-
-def _settings(source: Path | Worksheet, notes: list[str]) -> dict[str, Any]:
-    pairs: list[tuple[str, Any]] = []
-    if isinstance(source, Path):
-        try:
-            pairs += tomllib.loads(read_text(source, None, notes).replace("\r\n", "\n")).items()
-        except tomllib.TOMLDecodeError as error:
-            raise CaseError(
-                f'{source.name}: {error}. Write lines such as horizon = 60 or demand_unit = "kW".'
-            ) from None
-    else:
-        for number, row in source.rows():
-            key, *values = [cell for cell in row if not is_empty(cell)] or ["key"]
-            if fold(key) in ("key", "setting", "name"):
-                continue
-            if not values:
-                raise CaseError(f"sheet {source.title!r}, row {number}: {key!r} has no value.")
-            pairs.append((key, _cell_value(values[0]) if len(values) == 1 else values))
-    settings: dict[str, Any] = {}
-    for key, value in pairs:
-        if settings.setdefault(fold(key), value) != value:
-            raise CaseError(f"settings: {fold(key)} is given twice, with different values.")
-    return settings
-
-
-def _cell_value(cell: Any) -> Any:
-    """A settings cell may hold a number, a truth value or a list as text."""
-    if not isinstance(cell, str):
-        return cell
-    text = f"[{cell}]" if re.fullmatch(r"[\d.e -]+(,[\d.e -]+){2}", cell) else cell
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return cell

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,12 +12,14 @@ import pandas as pd
 
 from shipems.errors import CaseError, nearest, suggest
 from shipems.files import cells
-from shipems.files.channels import find_time_columns
 from shipems.files.held import check_span, step_means
 from shipems.files.settings import Reading
-from shipems.files.sheets import Sheet, Source, is_empty, open_sheet
-from shipems.files.tables import FRACTION, Rule, check_rule
-from shipems.files.times import TIME_WORDS, Clock, TimeColumn, add_dates
+from shipems.files.sheets import Sheet
+from shipems.files.sources import Source, open_sheet
+from shipems.files.tables import FRACTION, Rule, check_rule, note_small_percentages
+from shipems.files.times.clock import Clock
+from shipems.files.times.column import TimeColumn
+from shipems.files.times.find import is_time_header, take_time_column
 from shipems.files.units import SHARE, fold, words
 
 # A currency's sign or code, but not its hundredth part: that would be another size of money.
@@ -58,7 +60,8 @@ class ProfileReader:
     def __init__(
         self, profile: Profile, names: Iterable[str], reading: Reading, notes: list[str]
     ) -> None:
-        self.profile, self.reading, self.notes = profile, reading, notes
+        self.profile, self.notes = profile, notes
+        self.reading = replace(reading, stamps=None)  # that setting speaks of the demand
         self.names = {fold(name): str(name) for name in names}
 
     def read(self, source: Source, clock: Clock, steps_s: np.ndarray) -> pd.DataFrame | None:
@@ -68,14 +71,12 @@ class ProfileReader:
         if not sheet.rows:
             return None
         columns = self._device_columns(sheet)
-        filled = [at for at, column in enumerate(sheet.columns) if not all(map(is_empty, column))]
+        filled = sheet.filled()
         spare = [at for at in filled if at not in columns.values()]
         mark = cells.decimal_mark(sheet, filled, self.reading.decimal, {})
         one_series = np.zeros(len(sheet.rows), int)
-        time_at = find_time_columns(sheet, spare, mark, one_series)
-        if len(time_at) == 2:
-            add_dates(sheet, *time_at)
-        problems = self._other_columns(sheet, [at for at in spare if at not in time_at])
+        time_at = take_time_column(sheet, spare, mark, one_series, "Head one of them time_s.")
+        problems = self._other_columns(sheet, spare)
         if not columns and not problems:
             problems.append(f"{sheet.source}: no column names a {self.profile.device}.")
         values = {}
@@ -87,7 +88,7 @@ class ProfileReader:
         if problems:
             raise CaseError(*problems)
 
-        times = TimeColumn(sheet, time_at[-1], mark, self.reading, self.notes, one_series)
+        times = TimeColumn(sheet, time_at, mark, self.reading, self.notes, one_series)
         time_s = times.follow(clock)
         time_s = check_span(sheet, times.at, time_s, clock, self.notes)
         given = pd.DataFrame(values, pd.Index(time_s, name="time_s"))
@@ -99,7 +100,7 @@ class ProfileReader:
         return by_step
 
     def _knows(self, header: str) -> bool:
-        return bool(self._device(header)) or words(header).split(" ")[0] in TIME_WORDS
+        return bool(self._device(header)) or is_time_header(header)
 
     def _device(self, header: str) -> tuple[str, Fraction] | None:
         """The device that a header names, and the size of its unit."""
@@ -131,7 +132,7 @@ class ProfileReader:
         """Remarks are skipped with a note. Numbers were meant for some device, so they are not."""
         problems = []
         for at in others:
-            header = sheet.header[at] or str(at + 1)
+            header = sheet.title(at)
             if not any(map(cells.is_number, sheet.columns[at])):
                 self.notes.append(f"{sheet.source}: column {header!r} is not used and was skipped.")
                 continue
@@ -150,6 +151,16 @@ class ProfileReader:
     def _values(self, sheet: Sheet, at: int, mark: str | None) -> np.ndarray:
         found = self._device(sheet.header[at])
         assert found
-        values = cells.numbers(sheet, at, mark, found[1], percent=self.profile.rule is FRACTION)
+        is_share = self.profile.rule is FRACTION
+        units = self._units_in(sheet.columns[at])
+        values = cells.numbers(sheet, at, mark, found[1], percent=is_share, units=units)
         check_rule(sheet, at, values, self.profile.rule)
+        if is_share:
+            note_small_percentages(sheet, at, values, found[1], self.notes)
         return values
+
+    def _units_in(self, column: np.ndarray) -> dict[str, Fraction]:
+        """The units that follow the numbers in these cells, if all of them are known."""
+        endings = {re.split(r"\d", cell)[-1].strip() for cell in column if isinstance(cell, str)}
+        sizes = {words(ending): self.profile.unit(fold(ending)) for ending in endings if ending}
+        return {unit: size for unit, size in sizes.items() if size and all(sizes.values())}

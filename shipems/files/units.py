@@ -8,8 +8,8 @@ POWER = {"w": Fraction(1, 10**6), "kw": Fraction(1, 1000), "mw": Fraction(1), "g
 _POWER_NAMES = {
     spelling: unit
     for unit, prefix in zip(POWER, ["", "kilo", "mega", "giga"], strict=True)
-    for spelling in (unit, f"{prefix}watt", f"{prefix}watts", *[f"{unit}e"] * bool(prefix))
-}
+    for spelling in (unit, f"{prefix}watt", f"{prefix}watts")
+} | {"kwe": "kw", "mwe": "mw", "gwe": "gw"}
 POWER_WORDS = {spelling: POWER[unit] for spelling, unit in _POWER_NAMES.items()}
 TIME = {
     word: Fraction(seconds)
@@ -35,6 +35,7 @@ PLAIN = {"": Fraction(1)}
 SHARE = PLAIN | {"pu": Fraction(1)} | dict.fromkeys(["%", "pct", "percent"], Fraction(1, 100))
 UNIT_WORDS = {*POWER, *TIME, *MASS, *ENERGY, *SHARE}  # ours, and some that are not converted
 UNIT_WORDS |= {"week", "weeks", "lb", "lbs", "l", "litres", "liters", "gal", "tons", "tonnes", "hp"}
+UNIT_WORDS |= {"va", "kva", "mva", "kvar", "mvar", "v", "kv", "a", "ah", "bhp"}
 
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _NOT_TEXT = re.compile(

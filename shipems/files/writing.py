@@ -74,7 +74,8 @@ def written_whole(folder: Path, ours: Ours | None = None) -> Iterator[Path]:
             moves = [(entry, old / entry.name) for entry in target.iterdir()]
             moves += [(entry, target / entry.name) for entry in staging.iterdir()]
         else:
-            moves = [(target, old)] * target.exists() + [(staging, target)]
+            moves = [(target, old)] if target.exists() else []
+            moves.append((staging, target))
         with ExitStack() as undo:
             if old.exists():
                 undo.callback(old.rmdir)

@@ -5,41 +5,25 @@ from __future__ import annotations
 import hashlib
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import asdict
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from shipems.errors import CaseError, suggest
-from shipems.files.demand import LogReader
 from shipems.files.locate import HELD_TABLES, REQUIRED_TABLES, TABLES, find_case, find_tables
-from shipems.files.profiles import AVAILABILITY, PRICES, ProfileReader
 from shipems.files.settings import READING_KEYS, SETTING_KEYS, Settings, read_settings
-from shipems.files.sheets import Source, open_sheet
-from shipems.files.tables import REQUIRED, Table, read_table
-from shipems.files.times import UNIX, Clock, given_clock
+from shipems.files.sources import Source
+from shipems.files.tables import REQUIRED
+from shipems.files.times.clock import Clock
 from shipems.files.writing import write_csv, written_whole
-from shipems.ship import events, generators, lines, links, loads, plausible, storage, weights
+from shipems.ship import weights
+from shipems.ship.reader import SCHEMAS, CaseReader
 
 log = logging.getLogger("shipems")
-ANY_CLOCK = Clock(UNIX, last_s=5e9)  # keeps events from echoing the demand's fault
-SCHEMAS = {
-    "loads": loads.SCHEMA,
-    "generators": generators.SCHEMA,
-    "storage": storage.SCHEMA,
-    "lines": lines.SCHEMA,
-    "events": events.SCHEMA,
-}
-PROFILES = {AVAILABILITY: links.SOURCES, PRICES: ("generators",)}  # and whose names they take
-
-
-def _table(name: str, doc: str) -> Any:
-    # pandas copies on write, so nothing done to this view can reach the case.
-    return property(lambda case: case._tables[name].copy(deep=False), doc=doc)
 
 
 class Case:
@@ -49,12 +33,6 @@ class Case:
     of a folder are. Other keywords are the keys of `case.toml`.
     """
 
-    loads: pd.DataFrame = _table("loads", "One row per load.")
-    generators: pd.DataFrame = _table("generators", "One row per generator.")
-    storage: pd.DataFrame = _table("storage", "One row per storage unit.")
-    lines: pd.DataFrame = _table("lines", "One row per line; with none, the ship is one bus.")
-    events: pd.DataFrame = _table("events", "Changes of availability.")
-    demand: pd.DataFrame = _table("demand", "MW by time_s and load.")
     name: str
     settings: Settings  # as used
     _given: Settings  # with None for each weight that is derived
@@ -81,81 +59,59 @@ class Case:
     ) -> None:
         given = (loads, generators, demand, storage, lines, events, outlook, availability, prices)
         sources = dict(zip(TABLES, given, strict=True))
-        sources |= {table: [] for table in REQUIRED_TABLES if sources[table] is None}
-        self._read(name, sources, settings, "settings", [], [])
+        self._read(name, CaseReader(settings, "settings"), _with_required(sources))
 
-    def _read(
-        self,
-        name: str,
-        sources: Mapping[str, Any],
-        given: Mapping[str, Any],
-        given_in: str,
-        problems: list[str],
-        notes: list[str],
-    ) -> None:
-        """Read every table, even after a fault, so that all problems are listed at once."""
-        settings, reading = read_settings(given, given_in, problems)
-        tables: dict[str, Table] = {}
-        logs: dict[str, pd.DataFrame] = {}
-        clock = ANY_CLOCK
-        for table in TABLES:
-            source = sources.get(table)
-            try:
-                if source is None and table in (*REQUIRED_TABLES, *HELD_TABLES):
-                    continue
-                if table in SCHEMAS:
-                    schema, source = SCHEMAS[table], [] if source is None else source
-                    sheet = open_sheet(source, table, schema.knows, reading.encoding, notes)
-                    tables[table] = read_table(schema, sheet, reading, clock, problems, notes)
-                elif "loads" in tables and len(tables["loads"].values.get("name", [])):
-                    reader = LogReader(tables["loads"], reading, notes)
-                    if table == "demand":
-                        logs[table], dt_s, clock = reader.demand(
-                            source, given_clock(reading, given_in)
-                        )
-                    elif logs and table == "outlook":
-                        logs[table] = reader.outlook(source, clock)
-            except CaseError as error:
-                problems.extend(error.problems)
-        for profile, groups in PROFILES.items():
-            source = sources.get(profile.table)
-            named = all(group in tables and "name" in tables[group].values for group in groups)
-            if source is None or not logs or not named:
-                continue
-            names = [name for group in groups for name in tables[group].values["name"]]
-            steps_s = np.append(logs["demand"].index, clock.last_s + dt_s)
-            try:
-                frame = ProfileReader(profile, names, reading, notes).read(source, clock, steps_s)
-                if frame is not None:
-                    logs[profile.table] = frame
-            except CaseError as error:
-                problems.extend(error.problems)
-        if "generators" in tables:
-            links.check_since(tables["generators"], problems)
-            if "prices" in logs and given.get("fuel_cost_per_kg") is None:
-                links.check_fuel_cost(tables["generators"], given_in, problems)
-        for group in (["loads"], links.SOURCES):
-            links.check_names([tables[table] for table in group if table in tables], problems)
-        links.check_zones(tables, problems, notes)
-        links.check_events(tables, clock, problems, notes)
-        if problems:
-            raise CaseError(*problems)
-        for table in ("generators", "storage"):
-            plausible.note_blank_ramps(tables[table], notes)
-        frames = {table: read.frame() for table, read in tables.items()} | logs
-        frames["events"] = frames["events"].sort_values("time_s", kind="stable", ignore_index=True)
+    def _read(self, name: str, reader: CaseReader, sources: Mapping[str, Source | None]) -> None:
+        try:
+            tables = reader.read(sources)
+        finally:  # what was skipped may explain an error
+            for note in reader.notes:
+                log.warning("Note: %s", note)
+        clock = reader.clock
         vars(self).update(
             name=name,
-            settings=weights.filled_in(settings, frames, dt_s),
-            _given=settings,
-            dt_s=dt_s,
+            settings=weights.filled_in(reader.settings, tables, clock.dt_s),
+            _given=reader.settings,
+            dt_s=clock.dt_s,
             start=clock.settings["start"] if clock.dated else None,
             clock=clock,
-            notes=tuple(notes),
-            _tables=frames,
+            notes=tuple(reader.notes),
+            _tables=tables,
         )
-        for note in notes:
-            log.warning("Note: %s", note)
+
+    def _table(self, table: str) -> pd.DataFrame:
+        # pandas copies on write, so nothing done to this view can reach the case.
+        return self._tables[table].copy(deep=False)
+
+    @property
+    def loads(self) -> pd.DataFrame:
+        """One row per load."""
+        return self._table("loads")
+
+    @property
+    def generators(self) -> pd.DataFrame:
+        """One row per generator."""
+        return self._table("generators")
+
+    @property
+    def storage(self) -> pd.DataFrame:
+        """One row per storage unit."""
+        return self._table("storage")
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        """One row per line; with none, the ship is one bus."""
+        return self._table("lines")
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """Changes of availability, and of the loads' weights."""
+        return self._table("events")
+
+    @property
+    def demand(self) -> pd.DataFrame:
+        """MW by time_s and load."""
+        return self._table("demand")
 
     @property
     def outlook(self) -> pd.DataFrame | None:
@@ -176,12 +132,12 @@ class Case:
         return self._if_given("prices")
 
     def _if_given(self, table: str) -> pd.DataFrame | None:
-        return self._tables[table].copy(deep=False) if table in self._tables else None
+        return self._table(table) if table in self._tables else None
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A case is immutable. Use case.variant({name}=...).")
 
-    def variant(self, **changes: Any) -> Case:
+    def variant(self, **changes: object) -> Case:
         """A checked copy with other settings, tables or cells.
 
         A DataFrame or a list of rows replaces a table. A dict changes columns, for every device
@@ -191,19 +147,24 @@ class Case:
             idle = sorted(changes.keys() & (set(READING_KEYS) - {"dt_s", *self.clock.settings}))
             if idle:
                 raise CaseError(f"variant: {idle[0]} acts on reading; give it with a new demand.")
-        given = self._keys() | self._tables
-        given |= {"name": self.name, "outlook": None}
         known = [*TABLES, *SETTING_KEYS, *READING_KEYS, "name"]
+        settings = self._keys()
+        sources: dict[str, Source | None] = {**self._tables, "outlook": None}
         for key, change in changes.items():
             if key not in known:
                 raise CaseError(f"variant: unknown setting or table {key!r}. {suggest(key, known)}")
-            patch = key in self._tables and isinstance(change, Mapping)
-            if patch and key in HELD_TABLES:  # with a time column, it is a whole table
-                patch = all(column in self._tables[key] for column in change)
-            given[key] = _patched(key, self._tables[key], change) if patch else change
-        if isinstance(given["demand"], pd.DataFrame) and len(given["demand"]) == 1:
-            given["dt_s"] = given["dt_s"] or self.dt_s
-        case = Case(**given)
+            if key in TABLES:
+                sources[key] = self._changed(key, change)
+            else:
+                settings[key] = change
+        name = str(settings.pop("name", self.name))
+        demand = sources["demand"]
+        if isinstance(demand, pd.DataFrame) and len(demand) == 1:
+            settings["dt_s"] = settings["dt_s"] or self.dt_s
+
+        case = Case.__new__(Case)
+        reader = CaseReader(settings, "settings", unchanged=set(TABLES) - changes.keys())
+        case._read(name, reader, _with_required(sources))
         if "outlook" in self._tables and "outlook" not in changes:
             if self._outlook_fits(case):
                 case._tables["outlook"] = self._tables["outlook"][case.demand.columns]
@@ -212,6 +173,14 @@ class Case:
                 vars(case)["notes"] += (note,)
                 log.warning("Note: %s", note)
         return case
+
+    def _changed(self, table: str, change: object) -> Source | None:
+        """A dict changes some columns; but with a column of times, it is a whole held table."""
+        if table not in self._tables or not isinstance(change, Mapping):
+            return change
+        if table in HELD_TABLES and not all(column in self._tables[table] for column in change):
+            return change
+        return _patched(table, self._tables[table], change)
 
     def _outlook_fits(self, new: Case) -> bool:
         """Is it for loads of this name and size, and for these times? It may well be wrong."""
@@ -223,10 +192,10 @@ class Case:
         covered = times[0] - 1e-9 <= new.clock.first_s and new.clock.last_s <= end_s
         return covered and self.start in (None, new.start) and size.between(0.5, 2).all()
 
-    def _keys(self) -> dict[str, Any]:
+    def _keys(self) -> dict[str, object]:
         """The settings that make this case of its tables."""
         dt_s = self.dt_s if len(self.demand) == 1 else None
-        return asdict(self._given) | self.clock.settings | {"dt_s": dt_s}
+        return {**asdict(self._given), **self.clock.settings, "dt_s": dt_s}
 
     def save(self, folder: str | Path) -> Path:
         """Write the case, whole or not at all, to a new or empty folder."""
@@ -256,13 +225,19 @@ class Case:
         return f"Case {self.name!r}: {len(self.demand)} steps of {self.dt_s:g} s; {counts}"
 
     def _repr_html_(self) -> str:
+        frames = {table: self._tables[table] for table in SCHEMAS}
         parts = [
             f"<details><summary>{table}</summary>{frame.to_html(na_rep='', max_rows=60)}</details>"
-            for table in SCHEMAS
-            if len(frame := self._tables[table])
+            for table, frame in frames.items()
+            if len(frame)
         ]
         plain = "tex2jax_ignore mathjax_ignore"  # a name may hold dollar signs
         return f'<div class="{plain}"><p>{escape(repr(self))}</p>{"".join(parts)}</div>'
+
+
+def _with_required(sources: Mapping[str, Source | None]) -> dict[str, Source | None]:
+    """A required table that is given as None has no rows, which is then listed as its fault."""
+    return {**sources, **{table: [] for table in REQUIRED_TABLES if sources[table] is None}}
 
 
 def filled_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -273,7 +248,7 @@ def filled_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.loc[:, ~plain.all()]
 
 
-def _patched(table: str, frame: pd.DataFrame, change: Mapping[str, Any]) -> pd.DataFrame:
+def _patched(table: str, frame: pd.DataFrame, change: Mapping[str, object]) -> pd.DataFrame:
     frame = frame.copy()
     for column, value in change.items():
         if column not in frame and table in SCHEMAS:
@@ -291,7 +266,11 @@ def _patched(table: str, frame: pd.DataFrame, change: Mapping[str, Any]) -> pd.D
                     hint = suggest(str(row), map(str, frame.index))
                     raise CaseError(f"variant: {table} has no row {row!r}. {hint}")
                 frame.at[row, column] = cell
-        elif np.ndim(value) and len(value) != len(frame):
+        elif (
+            isinstance(value, Sized)
+            and pd.api.types.is_list_like(value)
+            and len(value) != len(frame)
+        ):
             raise CaseError(
                 f"variant: {table} has {len(frame)} rows, but {column} got {len(value)} values."
             )
@@ -300,16 +279,16 @@ def _patched(table: str, frame: pd.DataFrame, change: Mapping[str, Any]) -> pd.D
     return frame
 
 
-def load_case(source: str | Path, **settings: Any) -> Case:
+def load_case(source: str | Path, **settings: object) -> Case:
     """Read a folder, an .xlsx workbook or a bundled case. Keywords override its `case.toml`."""
     path = find_case(source)
     problems: list[str] = []
     notes: list[str] = []
-    sources, given, given_in = find_tables(path, problems, notes)
     read_settings(settings, "load_case", problems)
-    if any(problem.startswith("load_case") for problem in problems):
+    if problems:
         raise CaseError(*problems)
+    contents = find_tables(path, problems, notes)
+    reader = CaseReader(contents.settings | settings, contents.settings_in, problems, notes)
     case = Case.__new__(Case)
-    name = path.resolve().name if path.is_dir() else path.stem
-    case._read(name, sources, given | settings, given_in, problems, notes)
+    case._read(path.resolve().name if path.is_dir() else path.stem, reader, contents.tables)
     return case

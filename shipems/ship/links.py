@@ -6,7 +6,7 @@ import numpy as np
 
 from shipems.errors import suggest
 from shipems.files.tables import Table
-from shipems.files.times import Clock
+from shipems.files.times.clock import Clock
 from shipems.files.units import fold
 
 SOURCES = ("generators", "storage", "lines")
@@ -92,7 +92,8 @@ def check_events(
             problems.append(f"{events.place(row, 'device')}: {device!r} {fault}")
             continue
         events.values["device"][row] = names[given[0]][fold(device)]
-        if (key := (time_s, fold(device), given[0])) in seen:
+        key = (time_s, fold(device), given[0])
+        if key in seen:
             problems.append(f"{place}: a second event for {device!r} at {clock.show(time_s)}.")
         seen.add(key)
         outside = f"{place}: {clock.show(time_s)} is outside the mission"
