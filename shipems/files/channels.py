@@ -258,26 +258,30 @@ class Log:
             )
             if not (power_unit(text) or cells.is_gap(text) or np.isnan(mw[rows]).all()):
                 place = sheet.place(rows[0], self.unit_at)
-                raise CaseError(f"{place}: {text!r} is no unit of power, such as kW.")
+                mixed = any(map(power_unit, texts))
+                advice = f" {self._picking_advice(self.unit_at)}" if mixed else ""
+                raise CaseError(f"{place}: {text!r} is no unit of power, such as kW.{advice}")
         return mw
 
     def _refuse_mixed(self, sheet: Sheet, time_s: np.ndarray) -> None:
         """A column that tells a load's rows apart is not skipped: one label must be picked."""
-        long, alone = self.channel_at is not None, len(self.names.names) == 1
-        at = labels.dividing_column(sheet, self.spare, time_s, long=long, alone=alone)
-        if at is None:
-            return
+        at = labels.dividing_column(sheet, self.spare, time_s, long=self.channel_at is not None)
+        if at is not None:
+            remedy = "If each row is the whole power of its load, remove that column."
+            raise CaseError(
+                f"{sheet.source}: the rows are of several channels, which are never averaged. "
+                f"{self._picking_advice(at)} {remedy}"
+            )
+
+    def _picking_advice(self, at: int) -> str:
+        """The picks so far, and one more for each load whose rows this column divides."""
         picks = dict(self.names.picks)
         for name in self.names.names:
             own = labels.distinct(self.sheet.columns[at][self.rows.get(name, slice(None))])[1]
             if len(own) > 1:
                 picks[name] = (*picks.get(name, ()), *labels.likely_picks([name], own)[name])
         texts = labels.distinct(self.sheet.columns[at])[1]
-        raise CaseError(
-            f"{sheet.source}: the rows are of several channels, which are never averaged. "
-            f"{labels.advice(sheet.title(at), texts, picks)} "
-            "If each row is the whole power of its load, remove that column."
-        )
+        return labels.advice(self.sheet.title(at), texts, picks)
 
 
 def _first(column: np.ndarray) -> str:

@@ -64,20 +64,23 @@ def _split_header(
 ) -> tuple[list[str], list[Row]]:
     """The header, and the rows under it. It is two rows deep if a known title spans both."""
     at = _header_row(source, top, knows)
-    first = last = at
-    if at > 0 and _share_a_title(top[at - 1][1], top[at][1], knows):
-        first = at - 1
-    elif at + 1 < len(top) and _share_a_title(top[at][1], top[at + 1][1], knows):
-        last = at + 1
+    header, first, last = [label(cell) for cell in top[at][1]], at, at
+    for upper in (at - 1, at):
+        if 0 <= upper < len(top) - 1:
+            joined = _two_rows(top[upper][1], top[upper + 1][1], knows)
+            if joined and header_score(joined, knows)[0] >= header_score(header, knows)[0]:
+                header, first, last = joined, upper, upper + 1
+                break
     if first:
         notes.append(f"{source}: the header is in row {top[first][0]}; what is above is skipped.")
-    pairs = itertools.zip_longest(top[first][1], top[last][1], fillvalue="")
-    return [_joined(label(upper), label(lower), knows) for upper, lower in pairs], top[last + 1 :]
+    return header, top[last + 1 :]
 
 
-def _share_a_title(upper: Sequence[object], lower: Sequence[object], knows: Knows) -> bool:
-    pairs = zip(map(label, upper), map(label, lower), strict=False)
-    return any(one == other and knows(one) and not _is_value(one) for one, other in pairs)
+def _two_rows(upper: Sequence[object], lower: Sequence[object], knows: Knows) -> list[str] | None:
+    pairs = list(itertools.zip_longest(map(label, upper), map(label, lower), fillvalue=""))
+    if not any(one == other and knows(one) and not _is_value(one) for one, other in pairs):
+        return None
+    return [_joined(one, other, knows) for one, other in pairs]
 
 
 def _joined(upper: str, lower: str, knows: Knows) -> str:
@@ -135,7 +138,8 @@ def _is_unit_row(rows: list[Row], log: bool) -> bool:
     under_power = [below for first, *below in columns if power_unit(label(first))]
     if any(map(_is_value, first_row)):
         return log and any(sum(map(_is_value, below)) > len(below) / 2 for below in under_power)
-    return log or bool(under_power) or any(words(label(cell)) in TIME for cell in first_row)
+    texts = {words(label(cell)) for cell in first_row}
+    return log or bool(under_power) or bool(texts & TIME.keys()) or texts == {""}
 
 
 def _with_unit(title: str, text: str) -> str:

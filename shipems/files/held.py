@@ -7,6 +7,7 @@ import pandas as pd
 
 from shipems.errors import CaseError
 from shipems.files.sheets import Sheet
+from shipems.files.steps import REGULAR
 from shipems.files.times.clock import Clock
 
 SAME_TIME_S = 1e-6
@@ -31,20 +32,27 @@ def check_span(
             f"{sheet.place(0, time_at)}: the table starts {late_s:g} s after {first_step}. "
             "Add a row for that time."
         )
-    if len(time_s) > 1:
-        last_row = f"{sheet.place(-1, time_at)}: the table ends at {clock.show(time_s[-1])}"
-        end_s = time_s[-1] + np.median(spacing_s)
-        if end_s <= clock.first_s + SAME_TIME_S:
-            raise CaseError(
-                f"{last_row}, before {first_step}, so only its last row would count. "
-                "Give it the mission's times."
-            )
-        is_series = len(time_s) >= SERIES_ROWS and np.allclose(spacing_s, spacing_s[0], rtol=0.01)
-        if is_series and end_s < clock.last_s:
-            notes.append(
-                f"{last_row}, so this row holds until the last step, {clock.show(clock.last_s)}."
-            )
+    last_row = f"{sheet.place(-1, time_at)}: the table ends at {clock.show(time_s[-1])}"
+    end_s = time_s[-1] + np.median(spacing_s) if len(spacing_s) else np.inf
+    if end_s <= clock.first_s + SAME_TIME_S:
+        raise CaseError(
+            f"{last_row}, before {first_step}, so only its last row would count. "
+            "Give it the mission's times."
+        )
+    if time_s[-1] < clock.first_s - SAME_TIME_S or (_is_series(time_s) and end_s < clock.last_s):
+        notes.append(
+            f"{last_row}, so this row holds until the last step, {clock.show(clock.last_s)}."
+        )
     return np.append(min(time_s[0], clock.first_s), time_s[1:])
+
+
+def _is_series(time_s: np.ndarray) -> bool:
+    """A list of changes may well end early. Samples that do were more likely cut short."""
+    spacing_s = np.diff(time_s)
+    if len(time_s) < SERIES_ROWS:
+        return False
+    is_regular = np.isclose(spacing_s, np.median(spacing_s), rtol=REGULAR, atol=0)
+    return bool(is_regular.mean() > 0.75)
 
 
 def step_means(table: pd.DataFrame, steps_s: np.ndarray) -> pd.DataFrame:

@@ -23,6 +23,7 @@ _CHANNEL = re.compile(
 )
 # These say how a sample was taken, not what it is of.
 _REMARK = re.compile(r"(\w+ )?(quality|status|flag|comment|remark|note|mode|leg|\w*day)s?( code)?")
+_JUST_POWER = re.compile(r"(active |real |total )?(power|power [km]?w|[km]w)")
 _POWER_LABEL = {"power", "load", "p", "leistung", "wirkleistung", "effekt", "puissance", "potencia"}
 _OTHER_POWER = {"reactive", "apparent", "factor"}
 
@@ -120,42 +121,40 @@ def holds_labels(sheet: Sheet, at: int) -> bool:
     return not form(sheet.columns[at]) or words(header).endswith("id") or is_channel_title(header)
 
 
-def dividing_column(
-    sheet: Sheet, spare: list[int], time_s: np.ndarray, *, long: bool, alone: bool
-) -> int | None:
-    """A column that divides one load's rows into several series, if there is one.
-
-    In any log, labels divide rows that share their times, or that take turns under a title such
-    as `tag`. Unless they are remarks, they also divide a `long` log if they vary at all, and the
-    log of a load that is `alone` if they change in most rows.
-    """
-    rows = len(time_s)
-    repeats = pd.Series(time_s).duplicated().sum()
+def dividing_column(sheet: Sheet, spare: list[int], time_s: np.ndarray, long: bool) -> int | None:
+    """A column whose labels divide one load's rows into several series, if there is one."""
+    repeats = int(pd.Series(time_s).duplicated().sum())
     for at in spare:
-        header, column = sheet.header[at], sheet.columns[at]
         named = holds_labels(sheet, at)
-        if not named and not ((long or repeats) and len({*column}) <= FEW_LABELS):
+        numbered = not named and (long or repeats) and len({*sheet.columns[at]}) <= FEW_LABELS
+        if not (named or numbered):
             continue
-        if not (long or alone or repeats or is_channel_title(header)):
-            continue
-        codes, texts = distinct(column)
-        if len(texts) == 1 or (len(texts) == rows and rows > FEW_LABELS):
-            continue
-        runs = np.count_nonzero(np.diff(codes)) + 1
-        if repeats >= rows / 4:
+        codes, texts = distinct(sheet.columns[at])
+        if not 1 < len(texts) <= max(FEW_LABELS, len(codes) / 2):
+            continue  # one label for all rows, or one for nearly each
+        if repeats >= len(codes) / 4:
             still_repeated = pd.DataFrame({"time": time_s, "label": codes}).duplicated().sum()
             if still_repeated < repeats / 2:
                 return at
-        if is_channel_title(header) and runs >= max(2 * len(texts), rows / 20):
-            return at
-        if _REMARK.fullmatch(words(header)):
-            continue
-        if long and named and len(texts) < rows:
-            return at
-        alternates = runs >= max(2 * len(texts), 0.9 * rows) and len(texts) <= FEW_LABELS
-        if alternates and (long or (alone and named)):
+        if (named or long) and _are_series(sheet.header[at], codes, texts, long and named):
             return at
     return None
+
+
+def _are_series(header: str, codes: np.ndarray, texts: list[str], names_in_long_log: bool) -> bool:
+    """Do labels with times of their own say what was measured, and not only when or how?"""
+    rows = len(codes)
+    runs = np.count_nonzero(np.diff(codes)) + 1
+    recur = runs >= 2 * len(texts)
+    if any(_JUST_POWER.fullmatch(words(text)) for text in texts):
+        return True
+    if _REMARK.fullmatch(words(header)):
+        return False
+    if names_in_long_log:
+        return len(texts) < rows
+    if is_channel_title(header):
+        return bool(recur and runs >= rows / 20)
+    return bool(recur and runs >= 0.9 * rows and len(texts) <= FEW_LABELS)
 
 
 def likely_picks(loads: list[str], texts: list[str]) -> Picks:

@@ -69,6 +69,8 @@ class ProfileReader:
         table = self.profile.table
         sheet = open_sheet(source, table, self._knows, self.reading.encoding, self.notes)
         if not sheet.rows:
+            if sheet.header:
+                self.notes.append(f"{sheet.source}: has no rows and was skipped.")
             return None
         columns = self._device_columns(sheet)
         filled = sheet.filled()

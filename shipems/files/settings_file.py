@@ -19,8 +19,8 @@ _EXAMPLE = 'Write lines such as horizon = 60 or demand_unit = "kW".'
 def read_settings_file(source: Path | Worksheet, notes: list[str]) -> dict[str, object]:
     """Each key and its value, not yet checked."""
     if isinstance(source, Path):
-        name, text = source.name, read_text(source, None, notes).replace("\r\n", "\n")
-        pairs = list(_toml(name, text).items())
+        name, text = source.name, read_text(source, None, notes)
+        pairs = list(_toml(name, re.sub("\r\n?", "\n", text)).items())
     else:
         name = source.source
         pairs = list(_pairs(source, notes))

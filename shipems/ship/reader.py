@@ -45,7 +45,7 @@ class CaseReader:
     ) -> None:
         self.problems, self.notes = list(problems), list(notes)
         self.settings, self.reading = read_settings(settings, settings_in, self.problems)
-        self.gives_fuel_cost = settings.get("fuel_cost_per_kg") is not None  # even a bad one
+        self.settings_are_sound = not any(settings_in in problem for problem in self.problems)
         self.settings_in, self.unchanged = settings_in, unchanged
         self.clock = ANY_CLOCK
         self.tables: dict[str, Table] = {}
@@ -140,7 +140,8 @@ class CaseReader:
         links.check_events(tables, self.clock, problems, self.notes)
         if "generators" in tables:
             links.check_since(tables["generators"], problems)
-        if "prices" in self.series and not self.gives_fuel_cost:
+        lacks_fuel_cost = self.settings_are_sound and self.settings.fuel_cost_per_kg is None
+        if "prices" in self.series and lacks_fuel_cost:
             links.check_fuel_cost(tables["generators"], self.settings_in, problems)
 
     def _note_implausible(self) -> None:

@@ -95,8 +95,9 @@ def rows(header, row, count=24):
         rows("time_s,tag,status,kW", lambda n: f"{n // 2},Hotel,{'PU'[n % 2]},200"),
         rows("time_s,phase,Hotel (kW)", lambda n: f"{n // 3},{1 + n % 3},200"),
         rows("time_s,what,Hotel (kW)", lambda n: f"{n},{'PUf'[n % 3]},200"),
+        rows("time_s,what,Hotel (kW)", lambda n: f"{n},{'volts' if n == 9 else 'Power'},200"),
     ],
-    ids=["in turn", "rarely", "in blocks", "by number", "at one time", "phases", "wide"],
+    ids=["in turn", "rarely", "in blocks", "by number", "at one time", "phases", "wide", "by name"],
 )
 def test_a_label_that_tells_rows_apart_is_never_skipped(case_of, files):
     column = files["demand.csv"].split("|")[0].split(",")[-2]
@@ -178,6 +179,24 @@ def test_stamps_that_end_their_interval(case_of, header, row):
     case = case_of(files)
     assert case.start in (None, "2025-03-04T00:00:00")
     assert (case.demand.Hotel[3600], case.prices.DG[3600], len(case.demand)) == (0.101, 1, 24)
+
+
+def test_a_counter_of_periods_that_end(case_of):
+    case = case_of({"demand.csv": "Period ending,Hotel|1,.1|2,.2"}, dt_s=900)
+    assert case.demand.Hotel.to_dict() == {0: 0.1, 900: 0.2}
+
+
+@pytest.mark.parametrize("rows", ["-86400,.1", "-600,.1|-1,.2", "0,.1|1,.1|2,.1|3,.1"])
+def test_an_outlook_that_barely_reaches_the_mission_is_named(case_of, rows):
+    case = case_of({"outlook.csv": f"time_s,Hotel|{rows}"})
+    assert "so this row holds until the last step, 120 s" in only_note(case)
+
+
+def test_a_first_row_that_repeats_a_header_is_still_a_device(case_of):
+    case = case_of({"generators.csv": "name,max_mw,zone|-,-,-|DG,1,zone|GT,2,aft"})
+    assert case.generators.index.tolist() == ["DG", "GT"]
+    case = case_of({"generators.csv": "name,max_mw,zone|DG,1,zone|GT,2,aft"})
+    assert case.generators.index.tolist() == ["DG", "GT"]
 
 
 def test_uneven_intervals_with_their_ends_keep_their_energy(case_of):

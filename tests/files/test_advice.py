@@ -50,6 +50,7 @@ def with_header(path, file, old, new):
         ("time,Hotel|01/02/2025,.2|02/02/2025,.3|03/02/2025,.4", 86_400, HOTEL),
         ("t,Hotel|2025-03-30 00:00,.2|2025-03-30 01:00,.3|2025-03-30 03:00,.4", 3600, HOTEL),
         ("t,Hotel|2025-03-04 8:00 Asia/Tokyo,.2|2025-03-04 9:00 Asia/Tokyo,.3", 3600, HOTEL[:2]),
+        ("time_s,tag,v,unit|0,Hotel,9,V|0,Hotel,200,kW|1,Hotel,300,kW", 1, HOTEL[:2]),
         ("time_s,tag,kW|0,m/volt,9|0,m/ActivePower,200|1,m/ActivePower,300", 1, HOTEL[:2]),
         ('time_s,tag,Hotel|0,"""U""",9|0,"""P""",.2|1,"""U""",9|1,"""P""",.3', 1, HOTEL[:2]),
     ],

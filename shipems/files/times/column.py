@@ -365,7 +365,8 @@ class TimeColumn:
             time_s = values * unit.numerator / unit.denominator
         elif dt_s and self._counts_steps(values, dt_s):
             self._note(f"these numbers count steps of {dt_s:g} s.")
-            time_s = (values - values.min()) * dt_s
+            first = values.min() - 1 if self.marks_ends else values.min()
+            time_s = (values - first) * dt_s
         else:
             time_s = values
             self.notes.append(
