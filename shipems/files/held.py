@@ -15,9 +15,17 @@ SERIES_ROWS = 4  # this many evenly spaced rows are a series, not a list of chan
 
 
 def check_span(
-    sheet: Sheet, time_at: int, time_s: np.ndarray, clock: Clock, notes: list[str]
+    sheet: Sheet,
+    time_at: int,
+    time_s: np.ndarray,
+    clock: Clock,
+    notes: list[str],
+    carried: bool = False,
 ) -> np.ndarray:
-    """The times, once they are known to rise, to start in time and to reach the mission."""
+    """The times, once they are known to rise, to start in time and to reach the mission.
+
+    A table that is `carried` over from an earlier case need not reach it: its last row still holds.
+    """
     spacing_s = np.diff(time_s)
     if (spacing_s <= 0).any():
         row = int((spacing_s <= 0).argmax()) + 1
@@ -34,7 +42,7 @@ def check_span(
         )
     last_row = f"{sheet.place(-1, time_at)}: the table ends at {clock.show(time_s[-1])}"
     end_s = time_s[-1] + np.median(spacing_s) if len(spacing_s) else np.inf
-    if end_s <= clock.first_s + SAME_TIME_S:
+    if end_s <= clock.first_s + SAME_TIME_S and not carried:
         raise CaseError(
             f"{last_row}, before {first_step}, so only its last row would count. "
             "Give it the mission's times."
@@ -44,6 +52,13 @@ def check_span(
             f"{last_row}, so this row holds until the last step, {clock.show(clock.last_s)}."
         )
     return np.append(min(time_s[0], clock.first_s), time_s[1:])
+
+
+def reaching(table: pd.DataFrame, first_s: float) -> pd.DataFrame:
+    """With its last row repeated at the first step, if it ends before. So it can be saved."""
+    if table.index[-1] >= first_s:
+        return table
+    return table.reindex(table.index.insert(len(table), first_s), method="ffill")
 
 
 def _is_series(time_s: np.ndarray) -> bool:

@@ -12,11 +12,12 @@ import pandas as pd
 
 from shipems.errors import CaseError, nearest, suggest
 from shipems.files import cells
-from shipems.files.held import check_span, step_means
+from shipems.files.held import check_span, reaching, step_means
 from shipems.files.settings import Reading
 from shipems.files.sheets import Sheet
 from shipems.files.sources import Source, open_sheet
-from shipems.files.tables import FRACTION, Rule, check_rule, note_small_percentages
+from shipems.files.table_reader import check_rule, note_small_percentages
+from shipems.files.tables import FRACTION, Rule
 from shipems.files.times.clock import Clock
 from shipems.files.times.column import TimeColumn
 from shipems.files.times.find import is_time_header, take_time_column
@@ -64,8 +65,13 @@ class ProfileReader:
         self.reading = replace(reading, stamps=None)  # that setting speaks of the demand
         self.names = {fold(name): str(name) for name in names}
 
-    def read(self, source: Source, clock: Clock, steps_s: np.ndarray) -> pd.DataFrame | None:
-        """`steps_s` holds the start of each step, and the mission's end. No rows give None."""
+    def read(
+        self, source: Source, clock: Clock, steps_s: np.ndarray, carried: bool
+    ) -> pd.DataFrame | None:
+        """`steps_s` holds the start of each step, and the mission's end. No rows give None.
+
+        `carried` says that the table comes unchanged from an earlier case.
+        """
         table = self.profile.table
         sheet = open_sheet(source, table, self._knows, self.reading.encoding, self.notes)
         if not sheet.rows:
@@ -92,14 +98,14 @@ class ProfileReader:
 
         times = TimeColumn(sheet, time_at, mark, self.reading, self.notes, one_series)
         time_s = times.follow(clock)
-        time_s = check_span(sheet, times.at, time_s, clock, self.notes)
+        time_s = check_span(sheet, times.at, time_s, clock, self.notes, carried)
         given = pd.DataFrame(values, pd.Index(time_s, name="time_s"))
         by_step = step_means(given, steps_s)
         if len(by_step) != len(given) or not np.allclose(by_step, given, rtol=1e-12, atol=0):
             self.notes.append(
                 f"{sheet.source}: some rows begin inside a step. Such a step takes their mean."
             )
-        return by_step
+        return reaching(by_step, clock.first_s) if carried else by_step
 
     def _knows(self, header: str) -> bool:
         return bool(self._device(header)) or is_time_header(header)

@@ -45,6 +45,13 @@ def _count(value: object) -> int:
     return int(number)
 
 
+def _step(value: object) -> float:
+    seconds = _positive(value)
+    if seconds > 366 * 86_400:
+        raise ValueError("must be a year or less")
+    return seconds
+
+
 def _gap(value: object) -> float:
     number = _number(value)
     if number >= 1:
@@ -126,7 +133,7 @@ class Settings:
 class Reading:
     """How a case's tables are read. These act once, when the case is built."""
 
-    dt_s: Annotated[float | None, _positive] = None
+    dt_s: Annotated[float | None, _step] = None
     max_gap_s: Annotated[float | None, _positive] = None
     demand_unit: Annotated[str, _one_of(*POWER)] = "mw"
     negative_demand: Annotated[str, _one_of("error", "zero")] = "error"

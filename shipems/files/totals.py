@@ -11,17 +11,23 @@ from shipems.files.units import words
 ROUNDING = 0.01  # a sum may have been rounded by this share
 _TOTAL = re.compile(
     r"\b((sub|sous|grand)?tota+l(s|e|en|es|i|t)?|totaux|sum|sums|summ[ae]|summen|sumy|som+[ae]?"
-    r"|suma|all|alle|overall|combined|installed|plant|(ins)?gesamt\w*|\w+summe|zusammen|samlet"
+    r"|suma|(ins)?gesamt\w*|\w+summe|zusammen|samlet"
     r"|i ?alt|tilsammen|samtals|yhteensä|kokku|kopā|iš viso|razem|łącznie|ogółem|celkem|celkom"
     r"|spolu|součet|összesen|ukupno|skupaj|toplam|jumlah|tổng|σ|σύνολο|итого?|всего|сумма|разом"
     r"|всього|общо)\b|合計|合计|总计|總計|小計|小计|総計|합계|총계|소계|المجموع|الإجمالي|รวม".casefold()
 )
-_STATISTIC = re.compile(r"average|avg|mean|median|min(imum)?|max(imum)?|mittel\w*|moyenne|media")
+# These count only as a whole name: a chiller plant is a load.
+_WHOLE = re.compile(r"(all|alle|installed)( \w+)?|overall|combined|(whole |power )?plant")
+_STATISTIC = re.compile(r"average|avg|mean|median|min(imum)?|max(imum)?|mittel\w*|moyenne")
 
 
 def is_summary(name: str) -> bool:
     """Is the whole name a word such as Total or Average?"""
     return bool(_TOTAL.fullmatch(words(name)) or _STATISTIC.fullmatch(words(name)))
+
+
+def _may_be_total(name: str) -> bool:
+    return not name or bool(_TOTAL.search(name) or _WHOLE.fullmatch(name))
 
 
 def total_rows(names: list[str], size: np.ndarray) -> list[int]:
@@ -30,7 +36,7 @@ def total_rows(names: list[str], size: np.ndarray) -> list[int]:
     A total sums the rows since the last total, or all above it, or all others. Size alone is not
     enough: two small generators and one of twice their size are a usual plant.
     """
-    titled = np.array([not words(name) or bool(_TOTAL.search(words(name))) for name in names])
+    titled = np.array([_may_be_total(words(name)) for name in names])
     size = np.nan_to_num(size)
     is_total = np.zeros(len(names), bool)
     number = np.arange(len(names))

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from shipems.errors import CaseError, suggest
+from shipems.files.held import reaching
 from shipems.files.locate import HELD_TABLES, REQUIRED_TABLES, TABLES, find_case, find_tables
 from shipems.files.settings import READING_KEYS, SETTING_KEYS, Settings, read_settings
 from shipems.files.sources import Source
@@ -167,7 +168,8 @@ class Case:
         case._read(name, reader, _with_required(sources))
         if "outlook" in self._tables and "outlook" not in changes:
             if self._outlook_fits(case):
-                case._tables["outlook"] = self._tables["outlook"][case.demand.columns]
+                outlook = self._tables["outlook"][case.demand.columns]
+                case._tables["outlook"] = reaching(outlook, case.clock.first_s)
             else:
                 note = "The outlook was dropped: it is for other loads or times. Give outlook=."
                 vars(case)["notes"] += (note,)

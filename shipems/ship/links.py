@@ -1,4 +1,4 @@
-"""Checks between tables: names, zones and the devices that events refer to."""
+"""Checks between tables and columns: names, zones, events, and what needs another value."""
 
 from collections import Counter
 
@@ -10,6 +10,7 @@ from shipems.files.times.clock import Clock
 from shipems.files.units import fold
 
 SOURCES = ("generators", "storage", "lines")
+EVENT_KINDS = {"available": "generator, storage unit or line", "weight": "load"}  # by column
 
 
 def check_names(tables: list[Table], problems: list[str]) -> None:
@@ -63,35 +64,22 @@ def check_events(
     tables: dict[str, Table], clock: Clock, problems: list[str], notes: list[str]
 ) -> None:
     """Spell each event's device as its own table does."""
-    events = tables.get("events")
-    if not events or not {"device", "time_s"} <= events.values.keys():
-        return
-    if not all(table in tables and "name" in tables[table].values for table in ("loads", *SOURCES)):
+    if not _can_check_events(tables):
         return  # that fault is already listed, and would only echo here
-    kinds = {"available": "generator, storage unit or line", "weight": "load"}
-    if any(column in events.position and column not in events.values for column in kinds):
-        return
+    events = tables["events"]
     names = {
         column: {fold(name): name for table in group for name in tables[table].values["name"]}
-        for column, group in [("available", SOURCES), ("weight", ["loads"])]
+        for column, group in [("available", SOURCES), ("weight", ("loads",))]
     }
-    columns = [column for column in kinds if column in events.values]
     seen = set()
-    for row, device in enumerate(events.values["device"] if columns else []):
-        time_s, place = events.values["time_s"][row], events.place(row, "time_s")
-        given = [column for column in columns if not np.isnan(events.values[column][row])]
-        fitting = [column for column in kinds if fold(device) in names[column]]
-        fault = ""
-        if not fitting:
-            column = (given or columns)[0]
-            fault = f"is no {kinds[column]}. {suggest(device, names[column].values())}"
-        elif len(given) != 1 or given[0] not in fitting:
-            own, other = sorted(kinds, key=lambda column: column != fitting[0])
-            fault = f"is a {kinds[own]}, so its row needs a value for {own} and none for {other}."
+    for row, device in enumerate(events.values["device"]):
+        given = [column for column in EVENT_KINDS if not np.isnan(events.values[column][row])]
+        fault = _event_fault(device, given, names)
         if fault:
             problems.append(f"{events.place(row, 'device')}: {device!r} {fault}")
             continue
         events.values["device"][row] = names[given[0]][fold(device)]
+        time_s, place = events.values["time_s"][row], events.place(row, "time_s")
         key = (time_s, fold(device), given[0])
         if key in seen:
             problems.append(f"{place}: a second event for {device!r} at {clock.show(time_s)}.")
@@ -101,6 +89,28 @@ def check_events(
             notes.append(f"{outside}, after the last step, so this event never happens.")
         elif time_s < clock.first_s - 1e-9:
             notes.append(f"{outside}, before the first step, so this event holds from the start.")
+
+
+def _can_check_events(tables: dict[str, Table]) -> bool:
+    needed = {table: {"name"} for table in ("loads", *SOURCES)}
+    needed["events"] = {"device", "time_s", *EVENT_KINDS}
+    return all(
+        table in tables and columns <= tables[table].values.keys()
+        for table, columns in needed.items()
+    )
+
+
+def _event_fault(device: str, given: list[str], names: dict[str, dict[str, str]]) -> str | None:
+    """`given` lists the columns that the row fills, and `names` whom each column is for."""
+    fitting = [column for column in EVENT_KINDS if fold(device) in names[column]]
+    if not fitting:
+        column = given[0] if given else "available"
+        return f"is no {EVENT_KINDS[column]}. {suggest(device, names[column].values())}"
+    if len(given) == 1 and given[0] in fitting:
+        return None
+    own = fitting[0]
+    other = "weight" if own == "available" else "available"
+    return f"is a {EVENT_KINDS[own]}, so its row needs a value for {own} and none for {other}."
 
 
 def check_since(generators: Table, problems: list[str]) -> None:

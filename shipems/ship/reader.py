@@ -14,7 +14,8 @@ from shipems.files.locate import REQUIRED_TABLES
 from shipems.files.profiles import AVAILABILITY, PRICES, Profile, ProfileReader
 from shipems.files.settings import read_settings
 from shipems.files.sources import Source, open_sheet
-from shipems.files.tables import Table, read_table
+from shipems.files.table_reader import read_table
+from shipems.files.tables import Table
 from shipems.files.times.clock import LONGEST_S, UNIX, Clock
 from shipems.files.times.column import given_clock
 from shipems.ship import events, generators, lines, links, loads, plausible, storage
@@ -128,7 +129,7 @@ class CaseReader:
         steps_s = np.append(self.series["demand"].index, self.clock.last_s + self.clock.dt_s)
         reader = ProfileReader(profile, names, self.reading, self.notes)
         with self._listing_problems():
-            frame = reader.read(source, self.clock, steps_s)
+            frame = reader.read(source, self.clock, steps_s, profile.table in self.unchanged)
             if frame is not None:
                 self.series[profile.table] = frame
 

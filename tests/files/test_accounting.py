@@ -63,6 +63,7 @@ def test_a_total_of_loads_and_its_demand_are_skipped(case_of):
         ("Guztira,1200,20", "equals the sum of the rows above"),
         ("Total,999,20", "'Total' is read as a device"),
         ("Average,600,10", "'Average' is read as a device"),
+        ("Steam plant,1200,50", None),
         ("DG3,1200,20", None),
         ("Turbine,1200,50", None),
     ],

@@ -31,12 +31,25 @@ def test_the_tables_are_kept_saved_and_fingerprinted(case, tmp_path):
     assert bare.fingerprint != case.fingerprint
 
 
+def test_a_table_with_no_rows_is_named(case_of):
+    case = case_of({"prices.csv": "time_s,DG"})
+    assert (case.prices, case.notes) == (None, ("prices.csv: has no rows and was skipped.",))
+
+
 def test_a_step_takes_the_mean_of_the_rows_inside_it(case):
     case = case.variant(prices={"time_s": [0, 0.25, 0.5, 2.5], "g": [8, 4, 2, 6]})
     assert case.prices.g.to_dict() == {0: 4, 1: 2, 2: 4, 3: 6}
     assert "takes their mean" in case.notes[0]
     assert not case.variant(horizon=2).notes
     assert case.variant(dt_s=4).prices.g[0] == 4
+
+
+def test_a_later_part_of_the_mission_keeps_its_last_rows(case, tmp_path):
+    early = {"time_s": [0, 1], "g": [1, 0.5]}
+    outlook = {"time_s": [0, 1], "motor": [1, 2]}
+    later = case.variant(availability=early, outlook=outlook).variant(demand=case.demand[3:])
+    assert (later.availability.g[3], later.outlook.motor[3]) == (0.5, 2)
+    assert shipems.load_case(later.save(tmp_path / "a")).fingerprint == later.fingerprint
 
 
 def test_a_days_tariff_in_clock_times_fits_an_evening_mission(case):
