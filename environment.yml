@@ -32,5 +32,6 @@ dependencies:
   - tqdm>=4.67
   - tzdata
   - distributed>=2025.1
+  - gymnasium>=1.0
   - pytest
   - pytest-xdist

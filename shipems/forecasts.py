@@ -7,6 +7,7 @@ row `step` of the true `demand` on. The ship puts the measured demand in the fir
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -45,3 +46,29 @@ def noisy(error: float, seed: int = 0, hold_steps: int = 40) -> Forecaster:
 
     forecast.__name__ = f"noisy({error:g}, seed={seed}, hold_steps={hold_steps})"
     return forecast
+
+
+def drifting(error: float, at_steps: int = 60, seed: int = 0) -> Forecaster:
+    """The truth times a seeded factor per load, whose error grows with the lead time.
+
+    The factor has mean 1. Its logarithm is a random walk that starts from 0 at the present step,
+    and has standard deviation `error` after `at_steps` steps: twice that at four times as many.
+    Each step of the mission has its own increment, so a forecast improves as its time draws near.
+    """
+    if not 0 <= error < np.inf or not at_steps >= 1:
+        raise CaseError("drifting needs an error of 0 or more, and at_steps of 1 or more.")
+    spread = error / np.sqrt(at_steps)  # of one increment
+
+    def forecast(demand: np.ndarray, step: int, steps: int) -> np.ndarray:
+        walk = _random_walk(seed, *demand.shape)[step : step + steps]
+        lead = np.arange(steps)[:, None]
+        factor = np.exp(spread * (walk - walk[0]) - spread**2 * lead / 2)
+        return demand[step : step + steps] * factor
+
+    forecast.__name__ = f"drifting({error:g}, at_steps={at_steps}, seed={seed})"
+    return forecast
+
+
+@lru_cache(maxsize=1)
+def _random_walk(seed: int, steps: int, loads: int) -> np.ndarray:
+    return np.random.default_rng(seed).standard_normal((steps, loads)).cumsum(axis=0)

@@ -7,6 +7,7 @@ description and never tuned to its numbers. data/provenance.csv gives the origin
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ import pandas as pd
 from shipems.errors import CaseError, ShipemsError, suggest
 from shipems.ship.case import Case, load_case
 
+Pair = tuple[float, float]
 DT_S = 0.5
 OUTLOOK_SEED = 1000  # a mission's outlook comes from the seed this much higher
 PAPER: dict[str, Any] = {"omega": (0.0056, 0.0321, 0.0541), "surplus_cost": 0.05}
@@ -93,14 +95,11 @@ CABLE_MW = 10.0  # each of the port and starboard cables between neighbouring zo
 # Corners of each propulsion motor's demand: (seconds, MW).
 SURGE = [(0, 14), (50, 14), (70, 27.5), (300, 27.5), (320, 35), (390, 35), (400, 25), (600, 25)]
 SPRINT = [(0, 14), (50, 14), (70, 27), (306, 27), (314, 36), (395, 34), (400, 24), (600, 24)]
-# The high ramp-rate loads: MW between pulses, seconds on, mean seconds off, and the span of firing.
-PULSES = {
-    "Radar": (1.0, 2.0, 4.0, (50, 600)),
-    "Laser": (0.0, 4.0, 14.0, (60, 560)),
-    "Railgun charger": (0.0, 3.0, 12.0, (90, 420)),
-}
+# The high ramp-rate loads: MW between pulses, seconds on, and mean seconds off.
+PULSES = {"Radar": (1.0, 2.0, 4.0), "Laser": (0.0, 4.0, 14.0), "Railgun charger": (0.0, 3.0, 12.0)}
+FIRING_S: dict[str, Pair] = {"Radar": (50, 600), "Laser": (60, 560), "Railgun charger": (90, 420)}
 # Each mission's propulsion, and its column of weights in LOADS.
-MISSIONS = {
+MISSIONS: dict[str, tuple[Sequence[Pair], int]] = {
     "hrrl": (SURGE, 0),
     "four-zone": (SURGE, 0),
     "scenario1": (SPRINT, 1),
@@ -117,7 +116,7 @@ def generate(name: str, seed: int = 0) -> Case:
             raise CaseError("The teaching ship has nothing random, so it takes no seed.")
         case = _teaching_ship()
         return case.variant(outlook=means(case.demand, 10))
-    make = partial(_ship, name) if name in MISSIONS else _test_system
+    make = partial(paper_ship, name) if name in MISSIONS else _test_system
     case, other = (make(np.random.default_rng(each)) for each in (seed, seed + OUTLOOK_SEED))
     return case.variant(outlook=means(other.demand, 30).round(3))
 
@@ -137,7 +136,7 @@ def for_study(name: str, seed: int = 0, horizon: int = 60, quick: bool = False) 
     return case.variant(dt_s=4 * case.dt_s, horizon=max(horizon // 4, 1)) if quick else case
 
 
-def _wander(
+def wander(
     rng: np.random.Generator, time_s: np.ndarray, spread: float, pace_s: float
 ) -> np.ndarray:
     """A factor near 1 that drifts to a new value every `pace_s` seconds."""
@@ -145,8 +144,11 @@ def _wander(
     return np.interp(time_s, knots, 1 + spread * rng.standard_normal(len(knots)))
 
 
-def _pulses(rng: np.random.Generator, time_s: np.ndarray, name: str, peak_mw: float) -> np.ndarray:
-    idle_mw, on_s, off_s, (start, end) = PULSES[name]
+def _pulses(
+    rng: np.random.Generator, time_s: np.ndarray, name: str, peak_mw: float, firing_s: Pair
+) -> np.ndarray:
+    idle_mw, on_s, off_s = PULSES[name]
+    start, end = firing_s
     mw, at = np.full(len(time_s), idle_mw), float(start)
     while at + on_s <= end:
         mw[(time_s >= at) & (time_s < at + on_s)] = peak_mw
@@ -154,19 +156,26 @@ def _pulses(rng: np.random.Generator, time_s: np.ndarray, name: str, peak_mw: fl
     return mw
 
 
-def _ship(mission: str, rng: np.random.Generator) -> Case:
-    corners, column = MISSIONS[mission]
+def paper_ship(
+    mission: str,
+    rng: np.random.Generator,
+    corners: Sequence[Pair] | None = None,
+    firing_s: Mapping[str, Pair] = FIRING_S,
+) -> Case:
+    """The paper's ship on one of its missions, or with other propulsion and times of firing."""
+    usual_corners, column = MISSIONS[mission]
+    corners = corners or usual_corners
     time_s = np.arange(0, 600, DT_S)
     loads, demand = [], {"time_s": time_s}
     for name, zone, rated_mw, steps, *weights in LOADS:
         row = {"name": name, "rated_mw": rated_mw, "weight": weights[column], "steps": steps}
         loads.append(row | {"zone": f"Zone {zone}"})
         if name in PULSES:
-            mw = _pulses(rng, time_s, name, rated_mw)
+            mw = _pulses(rng, time_s, name, rated_mw, firing_s[name])
         elif name.startswith("Propulsion"):
-            mw = np.interp(time_s, *np.array(corners).T) * _wander(rng, time_s, 0.01, 8)
+            mw = np.interp(time_s, *np.array(corners).T) * wander(rng, time_s, 0.01, 8)
         else:
-            mw = rated_mw * rng.uniform(0.65, 0.9) * _wander(rng, time_s, 0.05, 15)
+            mw = rated_mw * rng.uniform(0.65, 0.9) * wander(rng, time_s, 0.05, 15)
         demand[name] = np.minimum(mw, rated_mw).round(3)
 
     opening = sum(demand[row[0]][0] for row in LOADS) / sum(mw for *_, mw in GENERATORS)
@@ -215,7 +224,7 @@ def _test_system(rng: np.random.Generator) -> Case:
         }
     )
     demand = {
-        name: np.minimum(rated * level * _wander(rng, time_s, 0.03, 5), rated).round(3)
+        name: np.minimum(rated * level * wander(rng, time_s, 0.03, 5), rated).round(3)
         for name, rated in zip(loads.name, loads.rated_mw, strict=True)
     }
     generators = [

@@ -20,7 +20,7 @@ from shipems.ship.case import Case
 from shipems.ship.plant import Plant
 from shipems.ship.signals import Forecast, State
 from shipems.terminal.correction import Correction
-from shipems.terminal.pool import IN_HAND, Pool
+from shipems.terminal.pool import IN_HAND, Pool, pool_of
 from shipems.terminal.timetable import Timetable
 from shipems.terminal.value import EnergyValue
 
@@ -90,7 +90,7 @@ class Guided:
             raise CaseError(NO_OUTLOOK)
         self._given_outlook, self._outage_s = outlook, outage_s
         self._plant = plant = Plant(case)
-        self._pool = Pool(plant) if len(plant.storage) else None
+        self._pool = pool_of(plant)
         self._timetable = Timetable(plant, outage_s)
         self.set_outlook(case.outlook if outlook is None else outlook)
 

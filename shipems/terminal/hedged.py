@@ -1,43 +1,101 @@
-"""The terminal value of the method `hedged`: the mean of the values under earlier missions."""
+"""The terminal value of the method `hedged`, learnt from earlier missions of the same ship."""
 
 from __future__ import annotations
+
+import copy
+import math
 
 import numpy as np
 
 from shipems.ship.case import Case
 from shipems.ship.plant import Plant
 from shipems.ship.signals import Forecast, State
-from shipems.terminal.guided import backward_recursion
+from shipems.terminal.demand import DemandChain
 from shipems.terminal.history import History, read_history, require_same_ship
-from shipems.terminal.pool import IN_HAND, Pool
-from shipems.terminal.value import MAX_PIECES, EnergyValue
+from shipems.terminal.outages import FailureRates, OutageChain
+from shipems.terminal.pool import IN_HAND, Pool, pool_of
+from shipems.terminal.stochastic import piece_ends_mj, slopes
+from shipems.terminal.timetable import Timetable
+from shipems.terminal.value import EnergyValue
+
+SPANS_PER_WINDOW = 3
+MAX_SPANS = 300  # in a mission; a longer one gets longer spans
 
 
 class Hedged:
-    """Values stored energy by what it would have been worth in the ship's earlier missions."""
+    """Values stored energy by what it can be expected to earn, in missions like the `history`.
+
+    The history is a list of cases or case folders, or one folder of case folders. Its unforeseen
+    events give `failures_per_hour` and `mean_outage_s`. Of `case` it reads the ship, the mission's
+    length and what is foreseen, never the demand or a surprise. Fit it once, and give it to any
+    number of runs: it is solved again only for one in which those things differ.
+    """
 
     def __init__(self, case: Case, history: History | None) -> None:
         missions = read_history(history)
         for place, earlier in enumerate(missions):
-            require_same_ship(case, earlier, place)
-        self._plant = Plant(case)
-        self._recursions = []
-        if len(case.storage):
-            self._pool = Pool(self._plant)
-            for plant in map(Plant, missions):
-                available, weight = plant.timeline()
-                ends = np.arange(len(available)) + 1
-                self._recursions.append(
-                    backward_recursion(self._pool, plant.demand_mw, weight, available, ends)
-                )
+            require_same_ship(case, earlier, f"history[{place}]")
+        span_steps = max(
+            case.settings.horizon // SPANS_PER_WINDOW, math.ceil(len(case.demand) / MAX_SPANS)
+        )
+        self._span_s = span_steps * case.dt_s
+        self._demand = DemandChain(missions, case.loads.index, self._span_s, span_steps)
+        self._rates = FailureRates(missions)
+        self.failures_per_hour = 3600 * sum(self._rates.per_s.values())
+        self.mean_outage_s = self._rates.mean_outage_s
+        self._solved_for: list[np.ndarray] = []
+        self._begin(case)
+
+    def for_mission(self, case: Case) -> Hedged:
+        """A copy for this mission, which has seen nothing of it yet."""
+        require_same_ship(case, self._plant.case, "The case that this Hedged was fitted for")
+        fresh = copy.copy(self)
+        fresh._begin(case)
+        return fresh
 
     def __call__(self, state: State, forecast: Forecast) -> EnergyValue | None:
-        end = self._plant.step_of(state) + len(forecast.demand_mw)
-        longer = [each for each in self._recursions if end < each.ends[-1]]
-        if not longer:
+        plant, pool, timetable = self._plant, self._pool, self._timetable
+        now = plant.step_of(state)
+        end = now + len(forecast.demand_mw)
+        if not pool or not 0 <= now < end < len(plant.time_s):
             return None
-        energy_mj = np.linspace(0, self._pool.usable_mj.sum(), MAX_PIECES + 1)[1:]
-        prices = [
-            np.append(each.prices, 0)[each.at(end)[0].searchsorted(energy_mj)] for each in longer
-        ]
-        return EnergyValue(energy_mj, IN_HAND * np.mean(prices, axis=0))
+        if timetable.observe(now, forecast):
+            left = timetable.outage_left(end - 1)
+            self._outages_seen.append(left)
+            self._outage = self._solve(pool).state(left)
+
+        span_steps = max(round(self._span_s / plant.dt_s), 1)
+        level = self._demand.level(forecast.demand_mw[-span_steps:])
+        span, part = divmod(end * plant.dt_s / self._span_s, 1)
+        before, after = self._slopes[int(span) : int(span) + 2, self._outage, level]
+        prices = IN_HAND * ((1 - part) * before + part * after)
+        falling = np.minimum.accumulate(prices.clip(0))  # but for rounding, they fall already
+        units = pool.split(timetable.outage_left(end - 1))[1] > 0
+        return EnergyValue(self._ends_mj, falling, units & self._of_use[end])
+
+    def _begin(self, case: Case) -> None:
+        self._plant = plant = Plant(case)
+        self._pool = pool_of(plant)
+        self._timetable = Timetable(plant)
+        self._demand = self._demand.for_loads(case.loads.index)
+        self._outages_seen: list[np.ndarray] = []
+        self._outage = 0  # the state of the outage chain
+        if self._pool:
+            self._solve(self._pool)
+
+    def _solve(self, pool: Pool) -> OutageChain:
+        """Solve the dynamic programme, unless the last solution was for the same numbers."""
+        plant, span_s = self._plant, self._span_s
+        spans = math.ceil(len(plant.time_s) * plant.dt_s / span_s)
+        middles = ((np.arange(spans) + 0.5) * span_s / plant.dt_s).astype(int)
+        middles = np.minimum(middles, len(plant.time_s) - 1)
+        by_step = self._timetable.without_outages()
+        available, weight = by_step[middles], self._timetable.weight[middles]
+        outages = OutageChain(plant, available, self._rates, span_s, self._outages_seen)
+        self._of_use, self._ends_mj = pool.of_use(by_step), piece_ends_mj(pool)
+
+        numbers = [*pool.numbers(), available, weight, outages.left, outages.chances]
+        if not self._solved_for or not all(map(np.array_equal, numbers, self._solved_for)):
+            self._slopes = slopes(pool, self._demand, outages, available, weight, span_s)
+            self._solved_for = numbers
+        return outages

@@ -55,12 +55,12 @@ def _load(folder: str | Path) -> Case:
         raise CaseError(*(f"history, {folder}: {each}" for each in error.problems)) from None
 
 
-def require_same_ship(case: Case, earlier: Case, place: int) -> None:
+def require_same_ship(case: Case, earlier: Case, role: str) -> None:
     """The same loads with the same ratings, and devices of the same names.
 
     The devices' ratings and the loads' weights may differ: they are taken from the present case.
     """
-    where = f"history[{place}] ({earlier.name!r}) is of another ship than {case.name!r}"
+    where = f"{role} ({earlier.name!r}) is of another ship than {case.name!r}"
     for table in ("loads", "generators", "storage", "lines"):
         ours, theirs = getattr(case, table).index, getattr(earlier, table).index
         odd = ours.symmetric_difference(theirs)

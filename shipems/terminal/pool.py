@@ -34,6 +34,18 @@ class Pool:
         self.charge_efficiency = share @ (units.soc_in / units.soc_per_mw)
         self.discharge_efficiency = 1 / (share @ (units.soc_out / units.soc_per_mw))
 
+    def numbers(self) -> list[np.ndarray]:
+        """All that the flows depend on. Two pools with the same numbers behave alike."""
+        plant = self.plant
+        devices = (plant.generators, plant.storage, plant.lines)
+        return [
+            *(each.max_mw for each in devices),
+            *(each.into_zones for each in (*devices, plant.loads)),
+            plant.storage.min_mw,
+            self.usable_mj,
+            np.array([self.charge_efficiency, self.discharge_efficiency]),
+        ]
+
     def prices(self, weight: np.ndarray) -> np.ndarray:
         """Rising prices, evenly spaced in their logarithm, that span what the loads earn."""
         positive = weight[weight > 0] if weight.any() else np.array([self.plant.least_weight])
@@ -78,3 +90,9 @@ class Pool:
         """By row and storage unit: can it discharge in this row or a later one?"""
         can_discharge = self.split(available)[1] * self.plant.storage.max_mw > 0
         return np.logical_or.accumulate(can_discharge[::-1])[::-1]
+
+
+def pool_of(plant: Plant) -> Pool | None:
+    """None if the ship can store no energy."""
+    can_store = (plant.storage.soc_max > plant.storage.soc_min).any()
+    return Pool(plant) if can_store else None

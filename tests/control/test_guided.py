@@ -6,6 +6,7 @@ from helpers import battery, event, run, scaled, slowed, teaching
 
 import shipems
 from shipems import missions
+from shipems.terminal import Guided
 
 
 def sprint(drive=8, **rest):
@@ -78,6 +79,31 @@ def test_it_prepares_for_a_foreseen_trip_and_not_for_a_surprise():
 def test_it_thinks_again_after_a_surprise():
     case = sprint(generators={"max_mw": 12}, events=[event(5, "g", 0.5, foreseen=False)])
     assert won_back(case) > 0.95
+
+
+def test_it_can_be_told_how_long_a_surprise_outage_lasts():
+    """Storage carries both loads through a short outage, but only the drive through a long one."""
+
+    def hotel_served(back_s, **told):
+        trip = [event(5, "g", 0.5, foreseen=False), event(back_s, "g", 1, foreseen=False)]
+        case = sprint(drive=5, generators={"max_mw": 9}, events=trip)
+        return run(case, terminal_value=Guided(case, **told)).operability.hotel
+
+    assert hotel_served(11, outage_s=6).min() == pytest.approx(1)
+    assert hotel_served(11).loc[5:10].max() < 0.5
+    # An outage that outlasts `outage_s` is expected to go on, so the drive keeps a reserve.
+    assert hotel_served(45, outage_s=6).loc[20:40].mean() < 0.5
+    with pytest.raises(shipems.CaseError, match="outage_s = 0 must be"):
+        Guided(sprint(), outage_s=0)
+
+
+def test_it_prepares_for_what_the_availability_table_foresees():
+    table = {"time_s": [0, 35], "g": [1, 0.5]}
+    assert won_back(sprint(drive=5, availability=table)) > 0.95
+    # The table is not applied twice, as if it were also a surprise.
+    case = sprint(generators={"max_mw": 12}, availability={"time_s": [0], "g": [0.5]})
+    guided = run(case, "guided").summary["f1"]
+    assert guided == pytest.approx(run(sprint(), "guided").summary["f1"], rel=1e-4)
 
 
 def test_it_hoards_nothing_for_a_zone_that_storage_cannot_reach():
