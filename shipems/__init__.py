@@ -10,6 +10,8 @@ The names below and the modules `terminal`, `benchmark`, `forecasts`, `missions`
 
 from shipems import terminal
 from shipems.control.controller import Controller
+from shipems.control.formulate import formulate
+from shipems.control.window import Window
 from shipems.errors import AuditError, CaseError, InfeasibleError, ShipemsError, SolverError
 from shipems.results.audit import audit
 from shipems.results.result import Result, compare, load_result
@@ -32,8 +34,10 @@ __all__ = [
     "ShipemsError",
     "SolverError",
     "State",
+    "Window",
     "audit",
     "compare",
+    "formulate",
     "load_case",
     "load_result",
     "run",

@@ -1,1 +1,1 @@
-"""Controllers: a state and a forecast go in, set-points come out."""
+"""Controllers: a state and a forecast in, set-points out. Start with `controller.py`."""

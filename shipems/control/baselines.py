@@ -6,11 +6,12 @@ import time
 from dataclasses import replace
 
 from shipems.control.observer import Observer
-from shipems.control.planner import Planned, Planner, likely_cause
-from shipems.control.rule import by_priority
+from shipems.control.past import Past
+from shipems.control.planner import Planned, Planner, why_infeasible
+from shipems.control.rule import ByPriority
+from shipems.control.size import refuse_large
+from shipems.control.window import Extension
 from shipems.errors import InfeasibleError
-from shipems.model.build import refuse_large
-from shipems.model.window import Extension
 from shipems.ship.case import Case
 from shipems.ship.plant import Plant
 from shipems.ship.signals import Forecast, SetPoints, State
@@ -20,11 +21,12 @@ def plan_mission(plant: Plant, known: Forecast, solver: str, extend: Extension |
     """FHO is one window as long as the mission."""
     began = time.perf_counter()
     refuse_large(plant, len(plant.time_s))
-    task = Observer(plant, len(plant.time_s), padded=False).task(plant.initial, known)
-    planned = Planner(plant, task, solver, extend, reusable=False).plan(task)
+    task = Observer(plant, len(plant.time_s)).task(plant.initial, known)
+    planned = Planner(plant, solver, extend, receding=False).plan(task, Past())
     if planned is None:
-        raise InfeasibleError(likely_cause(plant, task, extend is not None))
-    return planned[0], replace(planned[1], seconds=time.perf_counter() - began)
+        raise InfeasibleError(why_infeasible(plant, task, extend is not None))
+    plan, solve = planned
+    return plan, replace(solve, seconds=time.perf_counter() - began)
 
 
 class Replay:
@@ -33,11 +35,13 @@ class Replay:
     horizon = 1
 
     def __init__(self, planned: Planned) -> None:
-        plan, solve = planned
-        self._commands = (plan[at:].first("plan", None if at else solve) for at in range(len(plan)))
+        self._plan, self._solve = planned
+        self._step = 0
 
-    def step(self, *_: object) -> SetPoints:
-        return next(self._commands)
+    def step(self, _state: State, _forecast: Forecast) -> SetPoints:
+        command = self._plan[self._step :].first("plan", None if self._step else self._solve)
+        self._step += 1
+        return command
 
 
 class Rule:
@@ -46,10 +50,11 @@ class Rule:
     horizon = 1
 
     def __init__(self, case: Case) -> None:
-        self._observer = Observer(Plant(case), 1, padded=False)
+        plant = Plant(case)
+        self._observer, self._rule = Observer(plant, horizon=1), ByPriority(plant)
 
     def step(self, state: State, forecast: Forecast) -> SetPoints:
         task = self._observer.task(state, forecast)
-        plan = by_priority(self._observer.plant, task.state, task.ahead)
+        plan = self._rule.plan(task.state, task.ahead)
         self._observer.applied(task, plan)
         return plan.first("rule")

@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from shipems.control.planner import Found, Planned, Planner
-from shipems.control.rule import by_priority
+from shipems.control.rule import ByPriority
 from shipems.errors import CaseError, InfeasibleError
 from shipems.model.inputs import Task
 from shipems.ship.physics import Physics
-from shipems.ship.signals import Plan, Solve
+from shipems.ship.signals import Plan, Solve, State
 
 log = logging.getLogger("shipems")
 SEARCH_SHARE = 0.6  # of the deadline: the solvers stop here, which leaves time to read the answer
@@ -33,13 +33,13 @@ class Deadline:
     def __init__(self, planner: Planner, seconds: float) -> None:
         if not isinstance(seconds, int | float) or not 0 < seconds < math.inf:
             raise CaseError(f"deadline_s = {seconds!r} must be a number of seconds above 0.")
-        if not planner.fast:
+        if planner.solver != "auto":
             raise CaseError(
                 "deadline_s needs solver='auto' and a linear extension: "
-                "SCIP cannot be interrupted while cvxpy drives it."
+                "a solver cannot be interrupted while cvxpy drives it."
             )
-        planner.compile_all()
         self.plant, self.seconds = planner.plant, seconds
+        self._rule = ByPriority(planner.plant)
         self._physics = Physics(planner.plant)
         self._worker = ThreadPoolExecutor(1, "shipems")  # it ends with this object
         self._solving: Future[None] = self._worker.submit(lambda: None)
@@ -65,9 +65,10 @@ class Deadline:
             self._solving = self._worker.submit(work)
             self._wait(began, WAIT_SHARE)
         if found:
-            best = found[-1]
-            return "best so far" if best[1].status == "deadline" else "plan", best
-        return source, (fallback, Solve(np.nan, [*failures, "deadline"][0], np.nan, "none"))
+            plan, solved = found[-1]
+            return "best so far" if solved.status == "deadline" else "plan", (plan, solved)
+        status = failures[0] if failures else "deadline"
+        return source, (fallback, Solve(np.nan, status, np.nan, "none"))
 
     def _wait(self, began: float, share: float) -> bool:
         left = max(began + share * self.seconds - time.perf_counter(), 0.0)
@@ -78,13 +79,20 @@ class Deadline:
         if last and len(last) > 1:
             rest = last[1:]
             now, _ = self._physics.step(rest.first(""), task.state, task.ahead)
-            safe = self.plant.storage.stoppable(task.state.soc).nearest(now.storage_mw)
-            misses = [now.generator_mw - rest.generator_mw[0], safe - now.storage_mw]
-            misses.append(now.storage_mw - rest.storage_mw[0])
-            if rest.running is not None:
-                misses.append(np.where(now.running == rest.running[0], 0.0, np.inf))
-            if np.abs(np.concatenate(misses)).max() <= 10 * self.plant.slack_mw:
+            if self._follows(rest, task.state, now):
                 names = ("operability", "generator_mw", "storage_mw", "soc", "flow_mw")
                 rows = {n: np.vstack([getattr(now, n), getattr(rest, n)[1:]]) for n in names}
                 return "last plan", replace(rest, **rows)
-        return "rule", by_priority(self.plant, task.state, task.ahead)
+        return "rule", self._rule.plan(task.state, task.ahead)
+
+    def _follows(self, plan: Plan, before: State, after: State) -> bool:
+        """Do the devices do what the plan's first step says, with storage still able to stop?"""
+        if plan.running is not None and not np.array_equal(after.running, plan.running[0]):
+            return False
+        safe_mw = self.plant.storage.stoppable(before.soc).nearest(after.storage_mw)
+        misses_mw = [
+            after.generator_mw - plan.generator_mw[0],
+            after.storage_mw - plan.storage_mw[0],
+            after.storage_mw - safe_mw,
+        ]
+        return bool(np.abs(np.concatenate(misses_mw)).max() <= 10 * self.plant.slack_mw)

@@ -1,177 +1,128 @@
-"""Joins the model to a solver: a task goes in, a plan comes out."""
+"""Joins the model to a solver: a task goes in, and a plan comes out."""
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
-from dataclasses import replace
-from itertools import compress, product
+from dataclasses import dataclass
 
 import numpy as np
 
-from shipems.control.solved import Solved
-from shipems.control.twins import KINDS, Twins
-from shipems.errors import CaseError
-from shipems.model.build import build, burns, decided, goal, refuse_large, switched
-from shipems.model.frame import Inputs
-from shipems.model.inputs import Task, inputs_of
-from shipems.model.window import Extension, Window
+from shipems.control import gap
+from shipems.control.optimiser import Optimiser, fast_route, solver_named
+from shipems.control.past import Past
+from shipems.control.reading import plan_of, solve_of
+from shipems.control.service import ServiceFirst
+from shipems.control.situation import Constants, Named, Situation
+from shipems.control.window import MISSION_NODES, Extension, Window
+from shipems.model.inputs import Task
 from shipems.ship.plant import Plant
 from shipems.ship.signals import Plan, Solve
-from shipems.solvers.program import Answer, Job
-from shipems.solvers.scip import solve_cold
-from shipems.solvers.warm import WarmSolver
+from shipems.solving.job import Job, Solution
 
-log = logging.getLogger("shipems")
-SOLVERS = ("auto", "scip")
-MISSION_NODES = 5000  # SCIP's default effort on a problem that is solved once
-WINDOW_NODES = 20  # and on each of a mission's many windows
+WINDOW_NODES = 20  # the default effort of branch and bound on each of a mission's many windows
+SETTLE_FOR = 5  # times the allowed gap, within which such a window is not worth that effort
 
 Planned = tuple[Plan, Solve]
 Found = Callable[[Planned], None]
-Form = frozenset[str]  # the kinds of twins that are merged, and "guided" or "one way" if so
+
+
+@dataclass(frozen=True)
+class Built:
+    """A window, and what solves it."""
+
+    window: Window
+    solver: ServiceFirst
 
 
 class Planner:
-    """Plans windows of one length. A `reusable` one compiles each form once, and is fed numbers."""
+    """With `receding`, it plans one window after another, of which the first step is applied."""
 
-    def __init__(
-        self, plant: Plant, first: Task, solver: str, extend: Extension | None, reusable: bool
-    ) -> None:
-        if solver not in SOLVERS:
-            raise CaseError(f"solver = {solver!r} must be 'auto' or 'scip'.")
-        refuse_large(plant, len(first.ahead))
-        self.plant, self.fast = plant, solver == "auto"
-        self.solved: Solved | None = None
-        self._first, self._extend, self._reusable = first, extend, reusable
-        self._nodes = plant.settings.node_limit or (WINDOW_NODES if reusable else MISSION_NODES)
-        self._twins = Twins(plant, KINDS if self.fast and not extend else [])  # it may part them
-        self._compiled: dict[Form, tuple[Window, WarmSolver | None]] = {}
-        self.window, self.solver = self._compile(form := frozenset(self._twins.agreeing(first)))
-        if reusable:  # f3 will soon have levelled the stores, and an event may part twins
-            level = form | self._twins.of.keys() & {"storage"}
-            self._compile(level & {"storage"} if len(plant.case.events) else level)
-            for each in (form, level):
-                self._compile(each)
-                self._compile(each | {"guided"} if first.worth else each)
-
-    def compile_all(self) -> None:
-        """Compile now whatever a later step could otherwise have to compile."""
-        choices = [*self._twins.of, *["guided"] * bool(self._first.worth)]
-        for chosen in product([False, True], repeat=len(choices)):
-            self._compile(form := frozenset(compress(choices, chosen)))
-            if self.plant.storage.lossy.size:
-                self._compile(_one_way(form))
-
-    def _compile(self, form: Form) -> tuple[Window, WarmSolver | None]:
-        if form not in self._compiled:
-            first = self._first if "guided" in form else replace(self._first, worth=None)
-            plant, inputs = self._twins.merged(form), inputs_of(self.plant, first)
-            reusable = self._reusable and self.fast
-            window = build(plant, inputs, reusable, self._extend, "one way" in form)
-            program = window.frame.program()
-            if (
-                self.fast
-                and self._extend
-                and not (program.problem.is_lp() and program.problem.is_dpp())
-            ):
-                why = (
-                    "multiplies two terms that both move"
-                    if program.problem.is_lp()
-                    else "is not linear"
-                )
-                log.warning("Note: the extension %s, so it cannot take the fast route.", why)
-                self.fast = False
-            self._compiled[form] = window, WarmSolver(program, reusable) if self.fast else None
-        return self._compiled[form]
+    def __init__(self, plant: Plant, solver: str, extend: Extension | None, receding: bool) -> None:
+        self.plant, self.solver = plant, solver_named(solver)
+        self._extend, self._receding = extend, receding
+        self._reusable: dict[tuple[int | bool, ...], Built] = {}  # by the situation's form
+        self._last: tuple[Situation, Named] | None = None
+        self.window: Window  # the latest
 
     def plan(
-        self, task: Task, stop_at: float = np.inf, found: Found = lambda _: None, done: int = 0
+        self, task: Task, past: Past, stop_at: float = np.inf, found: Found | None = None
     ) -> Planned | None:
-        """None if the window is infeasible. `found` gets a plan early if the search goes on.
+        """None if the window is infeasible. `found` gets a plan early if the search goes on."""
+        if self._last:
+            last_situation, last_values = self._last
+            continued = last_situation.continued(self.plant, task, last_values)
+            planned = continued and self._plan(continued, stop_at, found)
+            if planned:
+                return planned
+        return self._plan(Situation.of(self.plant, task, past), stop_at, found)
 
-        The first `done` steps of the last window have been applied. They stay as they were, and
-        the task holds the steps after them: so a window shrinks with nothing compiled again.
-        """
-        inputs, last, aim = inputs_of(self.plant, task), self.solved, goal(self.plant, task)
-        inputs, held = last.continued(done, inputs) if last and done else (inputs, {})
-        rest = last if last and last.leaves(task) and (done or not self._extend) else None
-        # A plan that reaches the mission's end is followed to the end, so it is worth a search.
-        thrifty = not self.plant.settings.node_limit and bool(rest or not task.ends_mission)
-        spent = 0.0
+    def built_for(self, situation: Situation) -> Built:
+        """The fast route builds each form of window once, and moves its numbers along."""
+        built = self._reusable.get(situation.form)
+        if built:
+            built.window.numbers.move_to(situation)  # type: ignore[attr-defined]
+        else:
+            built = self._build(situation)
+        self.window = built.window
+        return built
 
-        def attempt(form: Form) -> Planned | bool:
-            """False if there is no plan, and True if the best one burns energy in a store."""
-            nonlocal spent
-            window, solver = self._compile(form)
-            if solver is None and self._reusable:
-                window = build(self.plant, inputs, False, self._extend, "one way" in form)
-            named = window.frame.variables
+    def _build(self, situation: Situation) -> Built:
+        reusable = self._receding and self.solver == "auto"
+        numbers = fast_route().Parameters(situation) if reusable else Constants(situation)
+        window = Window(self.plant, numbers, self._extend)
+        optimiser = Optimiser(window.model, self.solver)
+        self.solver = optimiser.solver  # an extension may have ruled the fast route out
+        built = Built(window, ServiceFirst(optimiser))
+        if reusable and self.solver == "auto":
+            self._reusable[situation.form] = built
+        return built
 
-            def read(answer: Answer) -> Planned | bool:
-                values = {name: answer.values[each.id] for name, each in named.items()}
-                if "one way" not in form and burns(window.frame.plant, values):
-                    return True
-                plan, distance = (
-                    self._plan(window, form, inputs, values),
-                    answer.bound - answer.objective,
-                )
-                plan = plan if task.live == len(plan) else plan[done : done + task.live]
-                self.solved = Solved(self.plant, task, form, inputs, values, plan, distance)
-                status = (
-                    "optimal" if distance <= aim.allowed(answer.objective) else answer.stopped_by
-                )
-                gap = aim.gap_of(answer.objective, answer.bound)
-                return plan, Solve(np.nan, status, gap, answer.solver, answer.bound, spent)
+    def _plan(self, situation: Situation, stop_at: float, found: Found | None) -> Planned | None:
+        built = self.built_for(situation)
+        model, tolerance = built.window.model, gap.tolerance(self.plant, situation.task)
 
-            def early(answer: Answer) -> None:
-                if isinstance(planned := read(answer), tuple):
-                    found(planned)
+        def read(solution: Solution) -> Planned:
+            values = model.named(solution.values)
+            self._last = situation, values
+            plan = plan_of(self.plant, situation, values, built.window.added.columns(model, values))
+            return plan, solve_of(solution, tolerance)
 
-            kept = {named[name].id: rows for name, rows in held.items()}
-            within = rest.distance if rest and rest.form == form else np.inf
-            effort = self._nodes, thrifty, not done, within, stop_at, early, task.ends_mission
-            job = Job(window.values(inputs), kept, aim, *effort)
-            answer, seconds = (
-                solver.solve(job) if solver else solve_cold(window.frame.program(), job)
-            )
-            spent, window.fed = spent + seconds, inputs
-            return read(answer) if answer else False
-
-        form = frozenset(self._twins.agreeing(task) + ["guided"] * bool(task.worth))
-        if (planned := attempt(form)) is True:  # only then are the binaries paid for
-            planned = attempt(_one_way(form))
-        return planned if isinstance(planned, tuple) else None
-
-    def _plan(self, window: Window, form: Form, inputs: Inputs, values: Inputs) -> Plan:
-        tables = decided(self.plant, values)
-        self._twins.split(form, tables)
-        if self.plant.generators.may_stop:
-            tables |= switched(self.plant, inputs, values)
-        if not self._extend:
-            tables["operability"][inputs["demand_mw"] == 0] = 1.0
-        return Plan(**tables, variables=window.own(values) if self._extend else None)
+        # The first plan that reaches the mission's end will be followed to the end.
+        followed = not self._receding or (situation.task.ends_mission and not situation.done)
+        node_limit = self.plant.settings.node_limit
+        job = Job(
+            tolerance,
+            node_limit=node_limit or (WINDOW_NODES if self._receding else MISSION_NODES),
+            pinned={model.variables[name].id: rows for name, rows in situation.history.items()},
+            first_step_only=self._receding and not situation.task.ends_mission,
+            settle_for=1 if followed or node_limit else SETTLE_FOR,
+            stop_at=stop_at,
+            found=(lambda solution: found(read(solution))) if found else None,
+        )
+        solution = built.solver.solve(job, situation)
+        return read(solution) if solution else None
 
 
-def _one_way(form: Form) -> Form:
-    """Twins may do better by going opposite ways, so they are no longer merged."""
-    return form - {"storage"} | {"one way"}
-
-
-def likely_cause(plant: Plant, task: Task, extended: bool) -> str:
-    """Why a window is infeasible. Loads can always be shed, so it is storage or an extension."""
+def why_infeasible(plant: Plant, task: Task, extended: bool) -> str:
+    """Loads can always be shed, so only storage that cannot stop, or an extension, is to blame."""
     state, units = task.state, plant.storage
-    safe = units.stoppable(state.soc).nearest(state.storage_mw)
-    stuck = np.flatnonzero(np.abs(state.storage_mw - safe) > units.ramp)
-    if stuck.size:
+    safe_mw = units.stoppable(state.soc).nearest(state.storage_mw)
+    stuck = np.flatnonzero(np.abs(state.storage_mw - safe_mw) > units.ramp)
+    charging = np.flatnonzero(state.storage_mw < -units.ramp)
+    if stuck.size and not task.protect:
         unit = stuck[0]
         cause = (
             f"{units.names[unit]!r} is at {state.soc[unit]:.1%} SoC and cannot ramp to zero from "
-            f"{state.storage_mw[unit]:.3g} MW inside its band. "
+            f"{state.storage_mw[unit]:.3g} MW within its SoC limits. "
             "Keep safe_stop on, or lengthen the horizon."
         )
     elif extended:
         cause = "a constraint of the extension cannot be met. Loosen it, or make it a cost."
+    elif charging.size and not task.protect:
+        cause = (
+            f"{units.names[charging[0]]!r} cannot stop charging as fast as its supply ends. "
+            "Keep safe_stop on, or lengthen the horizon."
+        )
     else:
-        cause = "storage is charging faster than the supply left can sustain. Lengthen the horizon."
+        cause = "none that shipems knows of. Try another solver, and please report this case."
     return f"No feasible schedule for the window at {state.time_s:g} s. Likely cause: {cause}"

@@ -2,85 +2,130 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from shipems.control.pickup import Pickup
+from shipems.ship.device import Reach
 from shipems.ship.grid import Grid
 from shipems.ship.plant import Conditions, Plant
 from shipems.ship.signals import Plan, State
 
-START_ABOVE = 0.85  # of what the sets on line and on order can give
+START_ABOVE = 0.85  # of what the generators on line and on order can give
 STOP_BELOW = 0.7  # of what the others could give
 
 
-def by_priority(plant: Plant, state: State, now: Conditions) -> Plan:
-    """Serve loads by weight, from generators and then storage; charge with what is spare."""
-    sets, units = plant.generators, plant.storage
-    after, order, switches = state, sets.rows, {}
-    if sets.may_stop:
-        start, stop, spare = _manage(plant, state, now)
-        after, order = (
-            sets.switched(state, now.generators, start, stop),
-            np.argsort(spare, stable=True),
+@dataclass(frozen=True)
+class Orders:
+    """A mark for each generator."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    unload: np.ndarray  # so that it can be stopped
+
+
+class ByPriority:
+    """Serves loads by weight, from generators and then storage, and charges with what is spare."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant, self._pickup = plant, Pickup(plant, steps=1)
+
+    def plan(self, state: State, now: Conditions) -> Plan:
+        """A plan of one step."""
+        plant, generators = self._plant, self._plant.generators
+        after, running, ordered = state, None, None
+        order = np.arange(len(generators))  # in which they are loaded
+        if generators.may_stop:
+            orders = _power_management(plant, state, now)
+            after = generators.switched(state, now.generators, orders.start, orders.stop)
+            running, ordered = after.running[None], orders.start[None]
+            order = np.argsort(orders.unload, stable=True)
+
+        reach = generators.reach(now.generators, state, after)
+        waiting = self._pickup.value(state, now[:1])
+        if waiting is not None:
+            reach = Reach(np.where(waiting > 0, reach.high, reach.low), reach.high)
+        served, generator_mw, storage_mw, flow_mw = _dispatch(plant, state, now, reach, order)
+        soc = plant.storage.soc_after(state.soc, storage_mw)
+        return Plan(
+            served[None],
+            generator_mw[None],
+            storage_mw[None],
+            soc[None],
+            flow_mw[None],
+            running,
+            ordered,
         )
-        switches = {"running": after.running[None], "ordered": start[None]}
-    generators = sets.reach(now.generators, state, after)
+
+
+def _dispatch(
+    plant: Plant, state: State, now: Conditions, reach: Reach, order: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The loads' served shares, and the power of the generators, the storage and the lines."""
+    generators, units = plant.generators, plant.storage
     storage = units.stoppable(state.soc).within(
         units.reach(now.storage, state.soc, state.storage_mw)
     )
-    idle = storage.nearest(0.0)
-    discharge, fast_first = np.maximum(idle, 0), np.argsort(-units.ramp, kind="stable")
+    nearest_idle_mw = storage.nearest(0.0)
+    discharge_mw = np.maximum(nearest_idle_mw, 0)
+    fast_first = np.argsort(-units.ramp, kind="stable")
+    more_discharge_mw = (np.maximum(storage.high, 0) - discharge_mw)[fast_first]
+
+    # The power on offer, in the order in which it is used. The first two cannot be turned down.
     offers = [
-        (sets.zone, generators.low),  # these two cannot be turned down any further
-        (units.zone, discharge),
-        (sets.zone[order], (generators.high - generators.low)[order]),
-        (units.zone[fast_first], (np.maximum(storage.high, 0) - discharge)[fast_first]),
+        (generators.zone, reach.low),
+        (units.zone, discharge_mw),
+        (generators.zone[order], (reach.high - reach.low)[order]),
+        (units.zone[fast_first], more_discharge_mw),
     ]
-    zones, sizes = (np.concatenate(part) for part in zip(*offers, strict=True))
-    grid = Grid(plant, now, zones, sizes)
-    forced = grid.charge(np.maximum(-idle, 0))
+    zones, offered_mw = (np.concatenate(part) for part in zip(*offers, strict=True))
+    storage_from = len(offered_mw) - len(units)
+    generators_from = storage_from - len(generators)
+
+    grid = Grid(plant, now, zones, offered_mw)
+    charge_mw = grid.charge(np.maximum(-nearest_idle_mw, 0))  # what cannot be stopped comes first
     served = grid.serve(np.ones(len(plant.loads)))
+    discharge_mw[fast_first] += more_discharge_mw - grid.left[storage_from:]
+    room_mw = np.where(discharge_mw > 0, 0.0, np.maximum(-storage.low, 0) - charge_mw)
+    charge_mw += grid.charge(np.maximum(room_mw, 0), offers=storage_from)
 
-    from_generators = len(sizes) - len(units)
-    discharge[fast_first] += sizes[from_generators:] - grid.left[from_generators:]
-    wanted = np.where(discharge > 0, 0.0, np.maximum(-storage.low, 0) - forced)
-    power = discharge - forced - grid.charge(np.maximum(wanted, 0), from_generators)
-    output = generators.high.copy()
-    output[order] -= grid.left[from_generators - len(sets) : from_generators]
-    soc = units.soc_after(state.soc, power)
-    return Plan(
-        served[None], output[None], power[None], soc[None], np.array([grid.flow]), **switches
-    )
+    generator_mw = reach.high.copy()
+    generator_mw[order] -= grid.left[generators_from:storage_from]
+    return served, generator_mw, discharge_mw - charge_mw, np.array(grid.flow)
 
 
-def _manage(plant: Plant, state: State, now: Conditions) -> tuple[np.ndarray, ...]:
-    """As a ship's power management does: start the next set at high load, stop one at low load.
-
-    Gives the sets to start, the one to stop, and the one that is being unloaded for that.
-    """
-    sets, high = plant.generators, now.generators.high[0]
+def _power_management(plant: Plant, state: State, now: Conditions) -> Orders:
+    """As a ship's own system does: start the next generator at high load, and stop one at low."""
+    generators, high_mw = plant.generators, now.generators.high[0]
     demand_mw = now.demand_mw[0] @ plant.loads.into_zones
 
-    def short(supply_mw: np.ndarray, share: float) -> float:
-        need = demand_mw / share - supply_mw @ sets.into_zones
-        return float(plant.lines.shortfall(need, now.lines.high[0] / share))
+    def short_mw(supply_mw: np.ndarray, share: float) -> float:
+        """What is missing if generators and lines may be loaded only to this share."""
+        need_mw = demand_mw / share - supply_mw @ generators.into_zones
+        return float(plant.lines.shortfall(need_mw, now.lines.high[0] / share))
 
-    start, stop, spare = np.zeros((3, len(sets)), dtype=bool)
-    on_order, only = ~np.isnan(state.due_s), np.eye(len(sets), dtype=bool)
-    counted = state.running | on_order | ~sets.stoppable
-    for row in np.flatnonzero(~counted & sets.has_been(state.since_s, sets.min_down)):
-        without, with_it = (
-            short(high * (counted | start | it), START_ABOVE) for it in (False, only[row])
-        )
-        start[row] = with_it < without - plant.slack_mw
-    if not (start | on_order).any():
-        free = sets.stoppable & state.running & sets.has_been(state.since_s, sets.min_up)
-        for row in np.flatnonzero(free)[::-1]:
-            if (
-                short(high * counted * ~only[row], STOP_BELOW)
-                <= short(high * counted, STOP_BELOW) + plant.slack_mw
-            ):
-                others = sets.reach(now.generators, state, state).high
-                spare[row] = True
-                stop[row] = short(others * ~only[row], 1) <= short(others, 1) + plant.slack_mw
-                break
-    return start, stop, spare
+    def helps(generator: np.integer, supply_mw: np.ndarray, share: float) -> bool:
+        """Is more missing if this generator's part of the supply is taken away?"""
+        without_mw = supply_mw.copy()
+        without_mw[generator] = 0.0
+        return short_mw(without_mw, share) > short_mw(supply_mw, share) + plant.slack_mw
+
+    start, stop, unload = np.zeros((3, len(generators)), dtype=bool)
+    on_order = ~np.isnan(state.due_s)
+    counted = state.running | on_order | ~generators.stoppable
+    rested = generators.has_been(state.since_s, generators.min_down)
+    for generator in np.flatnonzero(~counted & rested):
+        start[generator] = True
+        start[generator] = helps(generator, np.where(counted | start, high_mw, 0.0), START_ABOVE)
+    if (start | on_order).any():
+        return Orders(start, stop, unload)
+
+    may_stop = generators.stoppable & generators.has_been(state.since_s, generators.min_up)
+    for generator in np.flatnonzero(state.running & may_stop)[::-1]:
+        if not helps(generator, np.where(counted, high_mw, 0.0), STOP_BELOW):
+            unload[generator] = True
+            reach_mw = generators.reach(now.generators, state, state).high
+            stop[generator] = not helps(generator, reach_mw, 1.0)
+            break
+    return Orders(start, stop, unload)

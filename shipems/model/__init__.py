@@ -1,1 +1,1 @@
-"""The MILP and its weights. `paper.py` holds the paper's equations."""
+"""The MILP of one window, in plain cvxpy. Start with `paper.py`; `build.py` adds the rest."""

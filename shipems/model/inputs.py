@@ -1,141 +1,161 @@
-"""The numbers of one window: a state and the conditions ahead become the model's inputs."""
+"""From a measured state and the conditions ahead to the numbers that each part is given."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from dataclasses import dataclass
 
 import numpy as np
 
-from shipems.model.frame import Inputs
-from shipems.model.machinery import starting_inputs
+from shipems.model import lines, look_ahead, paper, pickup, starts, terminal_value
+from shipems.model.paper import Data
 from shipems.ship.device import Limits, Reach
 from shipems.ship.plant import Conditions, Plant
 from shipems.ship.signals import State
 from shipems.ship.storage import Storage
+from shipems.terminal.value import EnergyValue
 
-T = TypeVar("T")
-RECOVERY_SHARE = 0.25  # of its rating: the power at which a unit is steered back into its band
-ROUNDING = 1e-7  # a SoC this close to its band is on it
+RECOVERY_SHARE = 0.25  # of its rating: the power at which a unit returns to within its SoC limits
+ROUNDING = 1e-7  # a SoC this close to its limit is on it
 
 
-@dataclass
+@dataclass(frozen=True)
 class Task:
-    """One window to plan. Only the first `live` steps are real; in any others all is out."""
+    """One window to plan."""
 
     state: State
     ahead: Conditions
-    live: int
     ends_mission: bool
+    later: np.ndarray | None = None  # the availability foreseen after the window
+    energy_value: EnergyValue | None = None  # of what is left in storage at its end
+    pickup_value: np.ndarray | None = None  # see `pickup.Given`
     protect: bool = False  # storage may drop to zero at once, whatever its ramp limit
-    past: Any = None  # what an extension sees of the steps before
-    worth: Inputs | None = None  # of the energy left at the end; see `beyond.worth`
-    # Shared by the tasks whose limits and weights are the same, as those of most steps are.
-    steady: dict[Any, Any] = field(default_factory=dict)
 
-    def once(self, work: Callable[[Plant, Task], T], plant: Plant) -> T:
-        """What depends on the limits and weights alone is worked out only when they change."""
-        if work not in self.steady:
-            self.steady[work] = work(plant, self)
-        return self.steady[work]
+
+@dataclass(frozen=True)
+class Inputs:
+    """The numbers of one window. A part that the window does not need is None."""
+
+    ends_mission: bool
+    paper: paper.Given
+    generator_available: Data  # by step and generator: 0 if it has tripped, and else 1
+    lines: lines.Given | None
+    starts: starts.Given | None
+    look_ahead: look_ahead.Given | None
+    terminal_value: terminal_value.Given | None
+    pickup: pickup.Given | None
+
+
+def ratings_of(plant: Plant) -> paper.Ratings:
+    return paper.Ratings(
+        dt_s=plant.dt_s,
+        omega=plant.settings.omega,
+        surplus_cost=plant.settings.surplus_cost,
+        rated_mw=plant.loads.rated_mw[None],
+        stepped=plant.loads.stepped[None],
+        levels=plant.loads.levels[None],
+        energy_mj=plant.storage.energy_mj[None],
+        alpha=plant.storage.alpha[None],
+        pairs=plant.storage.pairs,
+        load_zones=plant.loads.into_zones,
+        generator_zones=plant.generators.into_zones,
+        storage_zones=plant.storage.into_zones,
+    )
 
 
 def inputs_of(plant: Plant, task: Task) -> Inputs:
-    """A table of two dimensions has a row for each step. `..._before` is 0 but for its first."""
-    state, ahead, units = task.state, task.ahead, plant.storage
-    steady, usual = task.once(_steady, plant)
-    inputs = steady | (task.worth or {})
-    soc, generator_mw = Reach(units.soc_min, units.soc_max).nearest(state.soc), state.generator_mw
-    measured = np.concatenate([generator_mw, state.storage_mw, state.soc])
-    if task.protect or np.count_nonzero(usual.nearest(measured) != measured):
-        soc = np.where(np.abs(state.soc - soc) > ROUNDING, state.soc, soc)
-        generator_mw = np.nan_to_num(generator_mw)
-        reachable = Reach(0 * soc, 0 * soc) if task.protect else ahead.storage.rating
-        inputs |= _ramps("generator", ahead.generators, state.generator_mw, ahead.generators.rating)
-        inputs |= _ramps("storage", ahead.storage, state.storage_mw, reachable)
-        inputs |= _band(units, _way_back(units, task, soc), task.ends_mission)
-    inputs |= {
-        "time_s": state.time_s + steady["time_s"],
-        "past": task.past,
-        "demand_mw": ahead.demand_mw,
-        "mw_per_level": ahead.demand_mw / plant.loads.levels,
-        "generator_before": _first(generator_mw, len(ahead)),
-        "storage_before": _first(state.storage_mw, len(ahead)),
-        "storage_soc_before": _first(100 * soc, len(ahead)),
-    }
-    if len(plant.lines):
-        charging = np.minimum(-units.min_mw, 1 / units.soc_in).sum()
-        drawn = ahead.demand_mw.sum(axis=1, keepdims=True) + charging
-        inputs["line_useful"] = np.minimum(ahead.lines.high, drawn)
-    if plant.generators.may_stop:
-        inputs |= starting_inputs(plant, state, ahead, inputs)
-    return inputs
+    state, ahead = task.state, task.ahead
+    given = _paper(plant, task)
+    may_stop, goes_on = plant.generators.may_stop, not task.ends_mission
+
+    of_later = of_energy = of_pickup = None
+    if goes_on and may_stop and task.later is not None:
+        of_later = look_ahead.prepare(plant, state, ahead, task.later)
+    if goes_on and task.energy_value is not None:
+        of_energy = terminal_value.prepare(plant, task.energy_value, np.asarray(given.soc_min)[-1])
+    if goes_on and task.pickup_value is not None:
+        of_pickup = pickup.Given(task.pickup_value)
+    return Inputs(
+        ends_mission=task.ends_mission,
+        paper=given,
+        generator_available=np.sign(ahead.generators.high),
+        lines=lines.prepare(plant, ahead) if len(plant.lines) else None,
+        starts=starts.prepare(plant, state, ahead) if may_stop else None,
+        look_ahead=of_later,
+        terminal_value=of_energy,
+        pickup=of_pickup,
+    )
 
 
-def _steady(plant: Plant, task: Task) -> tuple[Inputs, Reach]:
-    """The inputs that hold as long as the powers and SoC are measured in their usual range."""
-    sets, stores, units = task.ahead.generators, task.ahead.storage, plant.storage
-    step = np.arange(len(task.ahead))
-    inputs = {
-        "time_s": plant.dt_s * step,
-        "ends": task.ends_mission,
-        "share_of_window": (step < task.live)[:, None] / len(step),
-        "value_per_level": task.ahead.weight * (plant.loads.rated_mw / plant.loads.levels),
-        "generator_usable": np.sign(sets.high),
-        "generator_low": sets.low,
-        "generator_high": sets.high,
-        "generator_down": -sets.down,
-        "generator_up": sets.up,
-        "storage_usable": np.sign(stores.available),
-        "storage_out": stores.high,
-        "storage_in": -stores.low,
-        "storage_down": -stores.down,
-        "storage_up": stores.up,
-        **_band(units, np.tile(units.soc_min, (len(step), 1)), task.ends_mission),
-        "line_high": task.ahead.lines.high,
-    }
-    low = [*(each.low[0] - each.up[0] for each in (sets, stores)), units.soc_min - ROUNDING]
-    high = [*(each.high[0] + each.down[0] for each in (sets, stores)), units.soc_max + ROUNDING]
-    return inputs, Reach(np.concatenate(low), np.concatenate(high))
+def _paper(plant: Plant, task: Task) -> paper.Given:
+    state, units = task.state, plant.storage
+    generators, storage = task.ahead.generators, task.ahead.storage
+
+    generator_down, generator_up = _ramps(generators, state.generator_mw, generators.rating)
+    generator_min_mw = generators.low
+    if plant.generators.may_stop:  # `starts` holds those that may stop to their own limits
+        generator_min_mw = np.where(plant.generators.stoppable, 0.0, generators.low)
+        generator_down -= plant.generators.leap_mw
+        generator_up += plant.generators.leap_mw
+
+    idle = np.zeros(len(units))
+    reachable = Reach(idle, idle) if task.protect else storage.rating
+    storage_down, storage_up = _ramps(storage, state.storage_mw, reachable)
+
+    within_limits = Reach(units.soc_min, units.soc_max).nearest(state.soc)
+    soc = np.where(np.abs(state.soc - within_limits) > ROUNDING, state.soc, within_limits)
+    path = _way_back(units, task, soc, outside=soc != within_limits)
+    first, second = units.pairs
+    available = storage.available > 0
+
+    return paper.Given(
+        demand_mw=task.ahead.demand_mw,
+        weight=task.ahead.weight,
+        generator_min_mw=generator_min_mw,
+        generator_max_mw=generators.high,
+        generator_min_mw_per_s=generator_down / plant.dt_s,
+        generator_max_mw_per_s=generator_up / plant.dt_s,
+        generator_before_mw=np.fmax(state.generator_mw, 0.0)[None],  # NaN counts as 0
+        storage_min_mw=storage.low,
+        storage_max_mw=storage.high,
+        storage_min_mw_per_s=storage_down / plant.dt_s,
+        storage_max_mw_per_s=storage_up / plant.dt_s,
+        storage_before_mw=state.storage_mw[None],
+        soc_min=np.minimum(path, units.soc_min),
+        soc_max=np.maximum(path, units.soc_max),
+        soc_before=soc[None],
+        paired=available[:, first] & available[:, second],
+    )
 
 
-def _first(row: np.ndarray, steps: int) -> np.ndarray:
-    rows = np.zeros((steps, len(row)))
-    rows[0] = row
-    return rows
+def _ramps(limits: Limits, before_mw: np.ndarray, goal: Reach) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most change of power in each step.
 
-
-def _ramps(kind: str, limits: Limits, before: np.ndarray, reachable: Reach) -> Inputs:
-    """The first step can always get to `reachable`, and from NaN to anywhere."""
+    Whatever was measured, the first step can reach the `goal`. From NaN it can reach all of it.
+    """
     down, up = -limits.down, limits.up.copy()
-    down[0] = np.fmin(down[0], reachable.high - before)
-    up[0] = np.maximum(up[0], np.where(np.isnan(before), reachable.high, reachable.low - before))
-    return {f"{kind}_down": down, f"{kind}_up": up}
+    down[0] = np.fmin(down[0], goal.high - before_mw)
+    up[0] = np.maximum(up[0], np.where(np.isnan(before_mw), goal.high, goal.low - before_mw))
+    return down, up
 
 
-def _band(units: Storage, path: np.ndarray, ends_mission: bool) -> Inputs:
-    """The SoC band, widened to take in a path of the SoC."""
-    low, high = np.minimum(path, units.soc_min), np.maximum(path, units.soc_max)
-    # No power that a unit can reach makes the stopping rule bind against a band this much wider.
-    wider = ends_mission * (1 + units.soc_out * (units.max_mw - units.min_mw) ** 2 / units.ramp)
-    return {
-        "storage_soc_low": 100 * low,
-        "storage_soc_high": 100 * high,
-        "storage_stop_low": 100 * (low[-1] - wider),
-        "storage_stop_high": 100 * (high[-1] + wider),
-    }
+def _way_back(units: Storage, task: Task, soc: np.ndarray, outside: np.ndarray) -> np.ndarray:
+    """The SoC by step, as the units that are `outside` their limits return to within them.
 
-
-def _way_back(units: Storage, task: Task, soc: np.ndarray) -> np.ndarray:
-    """A path into the band for each unit outside it, gentle enough to stop from in one step."""
-    band, power = Reach(units.soc_min, units.soc_max), task.state.storage_mw
-    path, outside = np.tile(soc, (len(task.ahead), 1)), soc != band.nearest(soc)
-    gentle = np.minimum(units.ramp, RECOVERY_SHARE * (units.max_mw - units.min_mw) / 2)
-    for step in range(len(path) if outside.any() and not task.protect else 0):
-        excess, now = soc - band.nearest(soc), task.ahead.storage[step:]
-        wanted = excess / np.where(excess > 0, units.soc_out, units.soc_in)
-        power = now.ramp(power).within(now.rating).nearest(wanted.clip(-gentle, gentle))
-        soc = units.soc_after(soc, power).clip(0, 1)
+    The window's limits are widened to take in this path. It is gentle enough to stop from in one
+    step. Under protection there may be no power for it, so every unit stays where it is.
+    """
+    path = np.empty((len(task.ahead), len(units)))
+    path[:] = soc
+    if task.protect or not outside.any():
+        return path
+    limits, power_mw = Reach(units.soc_min, units.soc_max), task.state.storage_mw
+    gentle_mw = np.minimum(units.ramp, RECOVERY_SHARE * (units.max_mw - units.min_mw) / 2)
+    for step in range(len(path)):
+        now = task.ahead.storage[step:]
+        excess = soc - limits.nearest(soc)
+        wanted_mw = excess / np.where(excess > 0, units.soc_out, units.soc_in)
+        reach = now.ramp(power_mw).within(now.rating)
+        power_mw = reach.nearest(wanted_mw.clip(-gentle_mw, gentle_mw))
+        soc = units.soc_after(soc, power_mw).clip(0, 1)
         path[step, outside] = soc[outside]
     return path

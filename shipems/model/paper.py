@@ -1,88 +1,200 @@
-"""The paper's MILP for one window. It reads beside section 2 of the paper.
+"""The paper's MILP for one window. Numbers in brackets are the paper's equations.
 
-    maximise   f1 - ω1·f2 - ω2·f3 + ω3·f4 - surplus_cost·Σ surplus
+    maximise   f1 - ω1·f2 - ω2·f3 + ω3·f4                                       (3), (26), (32)
 
-Rows are steps and columns are devices. Storage power is positive when discharging, and SoC is in
-percent at the end of a step. docs/model.md gives the reason for each departure from the paper.
+FHO solves it once, with a window as long as the mission. RHO solves it at every time step.
+Every array has a column for each device, and either a row for each time step or one row for all.
+Units are MW, MJ and seconds. The paper's ESS are called storage here.
+
+We depart from the printed equations in four places, each marked "Departure" below.
+docs/model.md gives the reasons. Two more equations are in the paper but not in the MILP: the
+operability (1) is a score, f1 over its largest value, and (31) serves to tune ω.
 """
 
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
 
-from shipems.model.frame import Frame
+Data = np.ndarray | cp.Expression  # numbers, or a cvxpy parameter that holds them
 
 
-def loads(m: Frame) -> None:
-    """f1 = Σ weight·rated·o, with o = level/n. A load of n steps has a whole level."""
-    loads = m.plant.loads
-    level = m.variable("level", 0, m.each_step(loads.levels), whole=loads.stepped)
-    m.operability = m.times(level, 1 / loads.levels)
-    m.served_mw = m.product("mw_per_level", level, m.plant.unit_mw)
-    f1 = cp.vec(m.given("value_per_level"), order="F") @ cp.vec(level, order="F")
-    m.objective += f1
+@dataclass(frozen=True)
+class Ratings:
+    """What stays the same in every window."""
+
+    dt_s: float  # Δt, the length of a time step
+    omega: tuple[float, ...]  # ω1, ω2 and ω3
+    surplus_cost: float  # of one MW that is made but not used, for one step
+
+    rated_mw: np.ndarray  # P^rated of each load
+    stepped: np.ndarray  # True for a load that is shed in whole levels: the paper's "step load"
+    levels: np.ndarray  # n = 1/Δo of such a load, and 1 for any other
+
+    energy_mj: np.ndarray  # E, the capacity of each storage unit
+    alpha: np.ndarray  # α, the weight of each unit's final SoC
+    pairs: np.ndarray  # two rows, l and m: the two units in each pair that f3 compares
+
+    # A row for each device, with 1 in the column of its zone. The paper's ship is a single zone.
+    load_zones: np.ndarray
+    generator_zones: np.ndarray
+    storage_zones: np.ndarray
 
 
-def generators(m: Frame) -> None:
-    """P_min ≤ P ≤ P_max, and the ramp limits."""
-    limits = m.given("generator_low"), m.given("generator_high")
-    m.generator_mw = m.variable("generator_mw", *limits, m.plant.unit_mw)
-    ramp(m, "generator", m.generator_mw, m.plant.generators.slow)
+@dataclass(frozen=True)
+class Given:
+    """What one window is told. The limits have a row for each step, since a device may trip."""
+
+    demand_mw: Data  # P^L, the power that each load asks for
+    weight: Data  # w, the importance of each load
+
+    generator_min_mw: Data  # P_g^min
+    generator_max_mw: Data  # P_g^max
+    generator_min_mw_per_s: Data  # r_g^min, which is negative
+    generator_max_mw_per_s: Data  # r_g^max
+    generator_before_mw: Data  # P^G in the step before the window; one row
+
+    storage_min_mw: Data  # P_e^min, which is negative: the fastest charging
+    storage_max_mw: Data  # P_e^max
+    storage_min_mw_per_s: Data  # r_e^min, which is negative
+    storage_max_mw_per_s: Data  # r_e^max
+    storage_before_mw: Data  # P^E in the step before the window; one row
+
+    soc_min: Data  # SoC^min, as a fraction
+    soc_max: Data  # SoC^max
+    soc_before: Data  # the SoC when the window begins; one row
+    paired: Data  # by step and pair: True while both units are available
 
 
-def ramp(m: Frame, kind: str, power: Any, slow: np.ndarray) -> None:
-    """-r·Δt ≤ P_t - P_(t-1) ≤ r·Δt, for the units too slow to cross their range in one step."""
-    if slow.size:
-        down, up, before = (m.given(f"{kind}_{part}", slow) for part in ("down", "up", "before"))
-        change = m.variable(f"{kind}_change", down, up, defined=True)
-        m.require(change == power[:, slow] - m.earlier(power[:, slow]) - before)
+class Decisions:
+    """The variables x of (4) and (27), and the quantities that follow from them."""
+
+    def __init__(self, ship: Ratings, given: Given) -> None:
+        steps, loads = given.demand_mw.shape
+        generators, zones = ship.generator_zones.shape
+        units = len(ship.storage_zones)
+
+        # (13), (23): a stepped load takes a whole level from 0 to n, and o = level·Δo = level/n.
+        # Using this o in f1 and in the balance scales ŵ and P^L by Δo, which is (20) and (21).
+        whole = np.nonzero(np.tile(ship.stepped, (steps, 1)))
+        integer = whole if ship.stepped.any() else False
+        self.level = cp.Variable((steps, loads), name="level", integer=integer)
+        self.operability = cp.multiply(self.level, 1 / ship.levels)  # o
+        self.served_mw = cp.multiply(given.demand_mw, self.operability)  # P^L·o
+
+        self.generator_mw = cp.Variable((steps, generators), name="generator_mw")  # P^G
+
+        # P^E is positive when discharging. It is split in two parts, neither of them negative.
+        self.discharge_mw = cp.Variable((steps, units), name="discharge_mw")
+        self.charge_mw = cp.Variable((steps, units), name="charge_mw")
+        self.storage_mw = self.discharge_mw - self.charge_mw  # P^E
+        self.soc = cp.Variable((steps, units), name="soc")  # a fraction, at the step's end
+
+        self.surplus_mw = cp.Variable((steps, zones), name="surplus_mw")  # the slack of (9)
 
 
-def storage(m: Frame) -> None:
-    """SoC_t = SoC_(t-1) - Δt·P/E inside its band, and the three terms that care for the stores."""
-    units, settings = m.plant.storage, m.plant.settings
-    unit_mw = np.minimum(m.plant.unit_mw, 0.01 / units.soc_per_mw)
-    discharge = m.variable("discharge_mw", 0, m.given("storage_out"), unit_mw)
-    charge = m.variable("charge_mw", 0, m.given("storage_in"), unit_mw)
-    band = m.given("storage_soc_low"), m.given("storage_soc_high")
-    soc = m.variable("soc_percent", *band, 100 * units.soc_per_mw * unit_mw, defined=True)
-    m.storage_mw, m.soc = discharge - charge, soc / 100
+@dataclass(frozen=True)
+class Part:
+    """A piece of the MILP. The objective is the sum of all terms, each times its weight."""
 
-    drawn = m.times(discharge, 100 * units.soc_out) - m.times(charge, 100 * units.soc_in)
-    m.require(soc == m.earlier(soc) + m.given("storage_soc_before") - drawn)
-    ramp(m, "storage", m.storage_mw, units.slow)
-
-    omega1, omega2, omega3 = settings.omega
-    f2 = cp.sum((discharge + charge) @ units.count)  # Σ |P|
-    f3 = imbalance(m, soc) if omega2 and units.pairs.size else 0
-    f4 = soc[-1] @ (units.count * units.alpha)
-    charge_early = (
-        settings.tie_break * m.given("share_of_window")[:, 0] @ (soc @ (units.count * units.alpha))
-    )
-    m.objective += -omega1 * f2 - omega2 * f3 + omega3 * (f4 + charge_early)
+    constraints: dict[str, cp.Constraint] = field(default_factory=dict)
+    terms: dict[str, cp.Expression] = field(default_factory=dict)
+    weights: dict[str, float] = field(default_factory=dict)
 
 
-def imbalance(m: Frame, soc: Any) -> Any:
-    """f3 = Σ |SoC_l - SoC_m|, over the pairs of one kind while both are available."""
-    pairs = m.plant.storage.pairs
-    rows = m.plant.storage.rows[pairs]
-    paired = m.derived(lambda inputs: inputs["storage_usable"][:, rows].min(axis=1))
-    above, below = (cp.Variable(paired.shape, bounds=[0, 100]) for _ in range(2))
-    m.require(soc[:, pairs[0]] - soc[:, pairs[1]] == above - below)
-    return cp.vec(paired, order="F") @ cp.vec(above + below, order="F")
+def previous(rows: cp.Expression, before: Data) -> cp.Expression:
+    """The value at t-1 for each step t. `before` is the value in the step before the window."""
+    return cp.vstack([before, rows])[:-1]
 
 
-def balance(m: Frame) -> None:
-    """In each zone, supply = load + surplus. With no lines the ship is one zone."""
-    plant = m.plant
-    sources = {
-        plant.generators: m.generator_mw,
-        plant.storage: m.storage_mw,
-        plant.lines: m.flow_mw,
+def loads(x: Decisions, ship: Ratings, given: Given) -> Part:
+    constraints = {
+        # (10), (22): 0 ≤ o ≤ 1, which is 0 ≤ level ≤ n
+        "load_min": x.level >= 0,
+        "load_max": x.level <= ship.levels,
     }
-    supply = sum(power @ kind.into_zones for kind, power in sources.items() if len(kind))
-    unlimited = np.full((m.steps, len(plant.zones)), np.inf)
-    surplus = m.variable("surplus_mw", 0, unlimited, plant.unit_mw)
-    m.require(supply == m.served_mw @ plant.loads.into_zones + surplus)
-    m.objective -= plant.settings.surplus_cost * cp.sum(surplus)
+    # (2): ŵ = w·P^rated
+    scaled_weight = cp.multiply(given.weight, ship.rated_mw)
+    # (5), (28), (34): f1 = Σ_t Σ_i ŵ·o
+    f1 = cp.sum(cp.multiply(scaled_weight, x.operability))
+    return Part(constraints, terms={"f1": f1}, weights={"f1": 1.0})
+
+
+def generators(x: Decisions, ship: Ratings, given: Given) -> Part:
+    # (16): r^G = (P^G_t - P^G_(t-1))/Δt
+    ramp = (x.generator_mw - previous(x.generator_mw, given.generator_before_mw)) / ship.dt_s
+    constraints = {
+        # (12): P_g^min ≤ P^G ≤ P_g^max
+        "generator_min": x.generator_mw >= given.generator_min_mw,
+        "generator_max": x.generator_mw <= given.generator_max_mw,
+        # (14): r_g^min ≤ r^G ≤ r_g^max
+        "generator_ramp_down": ramp >= given.generator_min_mw_per_s,
+        "generator_ramp_up": ramp <= given.generator_max_mw_per_s,
+    }
+    return Part(constraints)
+
+
+def storage(x: Decisions, ship: Ratings, given: Given, lost_mw: Data | float = 0.0) -> Part:
+    """`lost_mw` is the power that is lost inside each unit. In the paper it is 0."""
+    # (17): r^E = (P^E_t - P^E_(t-1))/Δt
+    ramp = (x.storage_mw - previous(x.storage_mw, given.storage_before_mw)) / ship.dt_s
+    drawn_mj = ship.dt_s * (x.storage_mw + lost_mw)
+    constraints = {
+        # (11): P_e^min ≤ P^E ≤ P_e^max, written for the two parts of P^E
+        "discharge_min": x.discharge_mw >= 0,
+        "discharge_max": x.discharge_mw <= given.storage_max_mw,
+        "charge_min": x.charge_mw >= 0,
+        "charge_max": x.charge_mw <= -given.storage_min_mw,
+        # (15): r_e^min ≤ r^E ≤ r_e^max
+        "storage_ramp_down": ramp >= given.storage_min_mw_per_s,
+        "storage_ramp_up": ramp <= given.storage_max_mw_per_s,
+        # (18): SoC^min ≤ SoC ≤ SoC^max
+        "soc_min": x.soc >= given.soc_min,
+        "soc_max": x.soc <= given.soc_max,
+        # (19): SoC_t = SoC_(t-1) - Δt·P^E/E
+        # Departure 1: the paper prints + Δt·P^E/P_e^max, by which discharging would fill a unit.
+        "soc_update": x.soc == previous(x.soc, given.soc_before) - drawn_mj / ship.energy_mj,
+    }
+
+    # (6), (29), (35): f2 = Σ_t Σ_e |P^E|
+    # (24): u_P = |P^E| is the sum of the two parts, as f2 makes it costly to use both at once.
+    # That takes the place of the rows on u_P in (26).
+    f2 = cp.sum(x.discharge_mw + x.charge_mw)
+
+    # Departure 2: the paper gives the SoC in f3 and f4 no unit. We take percent.
+    percent = 100 * x.soc
+
+    # (7), (30), (36): f3 = Σ_t Σ_(l,m) |SoC_l - SoC_m|
+    # (25): for cp.abs, cvxpy itself adds u_SoC and its rows in (26).
+    # Departure 3: the paper does not name the pairs. We pair the units of one kind.
+    f3: cp.Expression = cp.Constant(0.0)
+    if ship.pairs.size:
+        first, second = ship.pairs
+        difference = percent[:, first] - percent[:, second]
+        f3 = cp.sum(cp.multiply(given.paired, cp.abs(difference)))
+
+    # (8), (37): f4 = Σ_e α·SoC, at the window's last step
+    f4 = cp.sum(cp.multiply(ship.alpha, percent[-1:]))
+
+    omega1, omega2, omega3 = ship.omega
+    return Part(
+        constraints,
+        terms={"f2": f2, "f3": f3, "f4": f4},
+        weights={"f2": -omega1, "f3": -omega2, "f4": omega3},
+    )
+
+
+def balance(x: Decisions, ship: Ratings, imported_mw: Data | float = 0.0) -> Part:
+    """`imported_mw` is what lines bring into each zone. In the paper it is 0."""
+    supply_mw = x.generator_mw @ ship.generator_zones + x.storage_mw @ ship.storage_zones
+    load_mw = x.served_mw @ ship.load_zones
+    constraints = {
+        # (9): Σ_i P^L·o ≤ Σ_e P^E + Σ_g P^G, as an equation with a slack
+        "balance": load_mw + x.surplus_mw == supply_mw + imported_mw,
+        "surplus_min": x.surplus_mw >= 0,
+    }
+    # Departure 4: the slack has a cost, or generators would dump power to dodge their ramp limits.
+    surplus = cp.sum(x.surplus_mw)
+    return Part(constraints, terms={"surplus": surplus}, weights={"surplus": -ship.surplus_cost})

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, fields
 from time import perf_counter
-from typing import Any
+from typing import Protocol
 
+from shipems.control.account import account
 from shipems.control.baselines import Replay, Rule, plan_mission
 from shipems.control.controller import Controller
+from shipems.control.window import Extension
 from shipems.errors import CaseError, Interrupted, ShipemsError, suggest
+from shipems.files.sources import Source
 from shipems.forecasts import Forecaster, perfect
-from shipems.model.account import account
-from shipems.model.window import Extension
 from shipems.results.recording import Log, record
 from shipems.results.result import Result
 from shipems.runs.progress import progress_bar
@@ -19,23 +21,48 @@ from shipems.runs.ship import Ship
 from shipems.ship.advice import advise
 from shipems.ship.case import Case
 from shipems.ship.plant import Plant
-from shipems.ship.signals import Forecast
+from shipems.ship.signals import Forecast, SetPoints, State
 from shipems.terminal import Guided, Hedged, TerminalValue
 from shipems.terminal.history import History
 
+_OF_A_WINDOW = {"horizon", "solver", "forecast", "extend", "deadline_s"}
 # The options that each method can use.
 METHODS = {
-    "rho": {"horizon", "solver", "forecast", "extend", "deadline_s", "terminal_value"},
+    "rho": _OF_A_WINDOW | {"terminal_value"},
     "fho": {"solver", "extend"},
     "replay": {"solver", "forecast", "extend"},
     "rule": set(),
-    "guided": {"horizon", "solver", "forecast", "extend", "deadline_s", "outlook"},
-    "hedged": {"horizon", "solver", "forecast", "extend", "deadline_s", "history"},
+    "guided": _OF_A_WINDOW | {"outlook"},
+    "hedged": _OF_A_WINDOW | {"history"},
 }
+OF_YOUR_OWN = {"horizon", "forecast"}
 
 
-def sail(ship: Ship, controller: Any, horizon: int, bar: Any) -> None:
-    """The receding loop: measure, forecast, plan, apply the first step."""
+class AnyController(Protocol):
+    def step(self, state: State, forecast: Forecast, /) -> SetPoints: ...
+
+
+Method = str | Callable[[Case], AnyController]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `run`, with the values that mean "not given"."""
+
+    horizon: int | None = None
+    solver: str = "auto"
+    forecast: Forecaster = perfect
+    extend: Extension | None = None
+    deadline_s: float | None = None
+    outlook: Source | None = None
+    history: History | None = None
+    terminal_value: TerminalValue | None = None
+
+
+def closed_loop(
+    ship: Ship, controller: AnyController, horizon: int, tick: Callable[[], object]
+) -> None:
+    """Measure, forecast, plan, and apply the plan's first step. Then do it all again."""
     ship.log.controller_seconds = 0.0
     while not ship.done:
         forecast = ship.forecast(horizon)
@@ -43,19 +70,19 @@ def sail(ship: Ship, controller: Any, horizon: int, bar: Any) -> None:
         setpoints = controller.step(ship.state, forecast)
         ship.log.controller_seconds += perf_counter() - started
         ship.apply(setpoints)
-        bar.update()
+        tick()
 
 
 def run(
     case: Case,
-    method: str | Callable[[Case], Any] = "rho",
+    method: Method = "rho",
     *,
     horizon: int | None = None,
     solver: str = "auto",
     forecast: Forecaster = perfect,
     extend: Extension | None = None,
     deadline_s: float | None = None,
-    outlook: Any = None,
+    outlook: Source | None = None,
     history: History | None = None,
     terminal_value: TerminalValue | None = None,
     progress: bool = True,
@@ -71,84 +98,121 @@ def run(
     - A controller of your own: `method(case)` must give an object with `step(state, forecast)`.
       It is shown as many steps as its own `horizon` says, or else as the case's does.
 
-    `solver="scip"` sends every window straight to SCIP. `extend(window)` adds constraints and
-    costs. `terminal_value` gives `rho` a value of stored energy; see `shipems.terminal`.
+    `solver` is "auto" for the fast route, or a MILP solver that cvxpy has installed, such as
+    "scip" or "highs". `extend(window)` adds constraints and costs. `terminal_value` gives `rho` a
+    value of stored energy; see `shipems.terminal`.
     If a run fails or is interrupted, the error's `partial` holds the steps done so far.
     """
     if not isinstance(case, Case):
         raise CaseError(f"run needs a Case, not {case!r}. Use shipems.load_case first.")
-    if not callable(method) and (not isinstance(method, str) or method not in METHODS):
-        hint = suggest(str(method), METHODS)
-        raise CaseError(f"Unknown method {method!r}. {hint} For a controller, give its class.")
-    name = method if isinstance(method, str) else _name(method)
-    given = {
-        "horizon": horizon is not None,
-        "solver": solver != "auto",
-        "forecast": forecast is not perfect,
-        "extend": extend is not None,
-        "deadline_s": deadline_s is not None,
-        "outlook": outlook is not None,
-        "history": history is not None,
-        "terminal_value": terminal_value is not None,
-    }
-    usable = METHODS[method] if isinstance(method, str) else {"horizon", "forecast"}
-    if unused := [option for option in given if given[option] and option not in usable]:
-        raise CaseError(f"{unused[0]} has no effect on method {name!r}; leave it out.")
+    options = Options(
+        horizon, solver, forecast, extend, deadline_s, outlook, history, terminal_value
+    )
+    usable = _usable_options(method, options)
     if horizon is not None:
         case = case.variant(horizon=horizon)
     if outlook is not None:
         case = case.variant(outlook=outlook)
-    settings = {"solver": solver, "extend": extend and _name(extend), "deadline_s": deadline_s}
-    if terminal_value is not None:
-        settings["terminal_value"] = getattr(
-            terminal_value, "__name__", type(terminal_value).__name__
-        )
-    elif method == "guided":
-        terminal_value = Guided(case)
-    elif method == "hedged":
-        terminal_value = Hedged(case, history)
-    plant, steps = Plant(case), len(case.demand)
+    plant = Plant(case)
     advise(plant, usable)
 
-    def costed(result: Result, log: Log) -> Result:
-        if extend:
-            result.summary.update(account(plant, log.plan, extend))
-        return result
-
     if method == "fho":
-        available, weight = plant.timeline()
-        truth = Forecast(plant.demand_mw, available, True, weight)
-        plan, solve = plan_mission(plant, truth, solver, extend)
-        log = Log(plan, [("plan", True, False)] * steps, [(plant.initial.time_s, solve)])
-        return costed(record(plant, log, name, {"forecast": "perfect"} | settings), log)
+        result, log = _full_horizon(plant, options)
+    else:
+        result, log = _step_by_step(plant, method, options, progress)
+    if extend:
+        result.summary.update(account(plant, log.plan, extend))
+    return result
 
-    ship, window = Ship(case, forecast), min(case.settings.horizon, steps)
+
+def _usable_options(method: Method, options: Options) -> set[str]:
+    """An option that the method cannot use is refused, and not ignored."""
+    if callable(method):
+        usable = OF_YOUR_OWN
+    elif isinstance(method, str) and method in METHODS:
+        usable = METHODS[method]
+    else:
+        hint = suggest(str(method), METHODS)
+        raise CaseError(f"Unknown method {method!r}. {hint} For a controller, give its class.")
+    for option in fields(options):
+        value = getattr(options, option.name)
+        is_default = value is option.default or (isinstance(value, str) and value == option.default)
+        if not is_default and option.name not in usable:
+            raise CaseError(
+                f"{option.name} has no effect on method {_name(method)!r}; leave it out."
+            )
+    return usable
+
+
+def _full_horizon(plant: Plant, options: Options) -> tuple[Result, Log]:
+    """FHO knows the truth, so its plan is what happens."""
+    available, weight = plant.timeline()
+    truth = Forecast(plant.demand_mw, available, ends_mission=True, weight=weight)
+    plan, solve = plan_mission(plant, truth, options.solver, options.extend)
+    log = Log(plan, [("plan", True, False)] * len(plan), [(plant.initial.time_s, solve)])
+    return record(plant, log, "fho", {"forecast": "perfect"} | _settings(options)), log
+
+
+def _step_by_step(
+    plant: Plant, method: Method, options: Options, progress: bool
+) -> tuple[Result, Log]:
+    case, name, steps = plant.case, _name(method), len(plant.time_s)
+    ship, window = Ship(case, options.forecast), min(case.settings.horizon, steps)
+    controller = _controller(plant, ship, method, window, options)
+    try:
+        with progress_bar(steps, f"{case.name} {name}", progress) as bar:
+            closed_loop(ship, controller, getattr(controller, "horizon", window), bar.update)
+    except (KeyboardInterrupt, ShipemsError) as stop:
+        error = stop if isinstance(stop, ShipemsError) else Interrupted("Interrupted.")
+        error.partial = ship.result(name, **_settings(options)) if ship.step else None
+        raise error from None
+    return ship.result(name, **_settings(options)), ship.log
+
+
+def _controller(
+    plant: Plant, ship: Ship, method: Method, window: int, options: Options
+) -> AnyController:
+    case = plant.case
     if callable(method):
         controller = method(case)
         if not callable(getattr(controller, "step", None)):
-            raise CaseError(f"{name}(case) must give an object with step(state, forecast).")
-    elif method == "rule":
-        controller = Rule(case)
-    elif method == "replay":
-        controller = Replay(plan_mission(plant, ship.forecast(steps), solver, extend))
-    else:
-        controller = Controller(
-            case,
-            horizon=window,
-            solver=solver,
-            extend=extend,
-            deadline_s=deadline_s,
-            terminal_value=terminal_value,
-        )
-    try:
-        with progress_bar(steps, f"{case.name} {name}", progress) as bar:
-            sail(ship, controller, getattr(controller, "horizon", window), bar)
-    except (KeyboardInterrupt, ShipemsError) as stop:
-        error = stop if isinstance(stop, ShipemsError) else Interrupted("Interrupted.")
-        error.partial = ship.result(name, **settings) if ship.step else None
-        raise error from None
-    return costed(ship.result(name, **settings), ship.log)
+            raise CaseError(
+                f"{_name(method)}(case) must give an object with step(state, forecast)."
+            )
+        return controller
+    if method == "rule":
+        return Rule(case)
+    if method == "replay":
+        known = ship.forecast(len(plant.time_s))
+        return Replay(plan_mission(plant, known, options.solver, options.extend))
+
+    terminal_value = options.terminal_value
+    if method == "guided":
+        terminal_value = Guided(case)
+    elif method == "hedged":
+        terminal_value = Hedged(case, options.history)
+    return Controller(
+        case,
+        horizon=window,
+        solver=options.solver,
+        extend=options.extend,
+        deadline_s=options.deadline_s,
+        terminal_value=terminal_value,
+    )
 
 
-def _name(function: Any) -> str:
-    return getattr(getattr(function, "func", function), "__name__", "custom")
+def _settings(options: Options) -> dict[str, object]:
+    """What the result's summary records of the options."""
+    extend = options.extend and _name(options.extend)
+    settings = {"solver": options.solver, "extend": extend, "deadline_s": options.deadline_s}
+    value = options.terminal_value
+    if value is None:
+        return dict(settings)
+    return {**settings, "terminal_value": getattr(value, "__name__", type(value).__name__)}
+
+
+def _name(given: object) -> str:
+    """Of a method, a function or a class; also through `functools.partial`."""
+    if isinstance(given, str):
+        return given
+    return getattr(getattr(given, "func", given), "__name__", "custom")

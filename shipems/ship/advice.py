@@ -111,7 +111,7 @@ def _curves_not_convex(plant: Plant) -> Iterator[str]:
     shares = columns.str.removeprefix("sfoc_").astype(float).to_numpy() / 100
     power_mw = np.outer(shares, generators.max_mw).clip(generators.min_mw, generators.max_mw)
     hull = curves.base + curves.slope * power_mw
-    for row, knot_mw, bend in curves.kinks:
+    for row, knot_mw, bend in zip(curves.knot_generator, curves.knot_mw, curves.bend, strict=True):
         hull[:, row] += bend * np.maximum(power_mw[:, row] - knot_mw, 0)
     unseen_kg_per_s = (curves.flow(power_mw) - hull).max(axis=0)
     bent = unseen_kg_per_s > NEARLY_CONVEX * curves.flow(generators.max_mw)
@@ -144,7 +144,7 @@ def _outweighed_loads(plant: Plant) -> Iterator[str]:
             warned.add(setting)
             most = np.where(outweighed, cost_per_mw, 0).max()
             yield (
-                f"{harm}: that is worth up to {most:.3g} a MW, which outbids "
+                f"{harm}: that is worth up to {most:.3g} a MW, which outweighs "
                 f"{_listed(plant.loads.names[outweighed])}. Raise those weights, or lower "
                 f"{remedy}. Or leave {setting} out, and it is derived from the case."
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import json
 import logging
@@ -23,6 +24,7 @@ from shipems.files.times.clock import Clock
 from shipems.files.writing import write_csv, written_whole
 from shipems.ship import weights
 from shipems.ship.reader import SCHEMAS, CaseReader
+from shipems.ship.storage import default_alpha
 
 log = logging.getLogger("shipems")
 
@@ -131,6 +133,20 @@ class Case:
     def prices(self) -> pd.DataFrame | None:
         """Money per MWh, by time_s and generator. The rows hold as those of `availability` do."""
         return self._if_given("prices")
+
+    @property
+    def resolved(self) -> Case:
+        """The same case with the values that the model uses in place of its blank cells.
+
+        Those are each storage unit's `min_mw` and `alpha`. A blank ramp limit, `start_s`,
+        `initial_mw` or `soc_final` stands for no value at all, and stays blank.
+        """
+        units = self.storage
+        min_mw = units.min_mw.fillna(-units.max_mw)
+        alpha = units.alpha.fillna(default_alpha(units, self.dt_s))
+        case = copy.copy(self)
+        vars(case)["_tables"] = self._tables | {"storage": units.assign(min_mw=min_mw, alpha=alpha)}
+        return case
 
     def _if_given(self, table: str) -> pd.DataFrame | None:
         return self._table(table) if table in self._tables else None

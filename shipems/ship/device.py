@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 
-@dataclass
+@dataclass(frozen=True)
 class Reach:
     """The powers that some devices can take in one step."""
 
@@ -24,65 +24,59 @@ class Reach:
         return Reach(other.nearest(self.low), other.nearest(self.high))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Limits:
-    """By step and device: the range of its power, and how far that may move `down` and `up`."""
+    """The limits of some devices, with a row for each step."""
 
-    available: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    down: np.ndarray
-    up: np.ndarray
+    available: np.ndarray  # from 0 to 1
+    low: np.ndarray  # the least power, in MW
+    high: np.ndarray  # the most power
+    down: np.ndarray  # by how much the power may fall from the step before
+    up: np.ndarray  # and rise
 
     def __getitem__(self, steps: slice) -> Limits:
-        return Limits(*(rows[steps] for rows in vars(self).values()))
+        return Limits(
+            self.available[steps],
+            self.low[steps],
+            self.high[steps],
+            self.down[steps],
+            self.up[steps],
+        )
 
     @property
     def rating(self) -> Reach:
+        """The first step's range of power."""
         return Reach(self.low[0], self.high[0])
 
     def ramp(self, before_mw: np.ndarray) -> Reach:
         """The first step's ramp limit. From NaN, any power can be reached."""
-        return Reach(
-            np.fmax(before_mw - self.down[0], -np.inf), np.fmin(before_mw + self.up[0], np.inf)
-        )
+        low = np.fmax(before_mw - self.down[0], -np.inf)
+        high = np.fmin(before_mw + self.up[0], np.inf)
+        return Reach(low, high)
 
 
 class Devices:
     """The rows of one table as arrays, with defaults filled in and ramps given per step."""
 
     def __init__(self, table: pd.DataFrame, dt_s: float, zones: pd.Index) -> None:
-        self.table, self.dt_s, self.zones, self.names = table, dt_s, zones, table.index
-        self.rows = np.arange(len(table))  # in the case's table
-        self.count = np.ones(len(table))  # of the identical devices that each stands for
+        self.table, self.dt_s, self.zones = table, dt_s, zones
+        self.names = table.index
         self.zone = self._zone("zone" if "zone" in table else "to_zone")
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.zone)
 
     def _zone(self, column: str) -> np.ndarray:
+        """A ship with no lines is one zone, whatever its tables call them."""
         return np.maximum(self.zones.get_indexer(self.table[column]), 0)
 
-    @property
+    @cached_property
     def into_zones(self) -> np.ndarray:
         """The matrix that sums a row of these devices into a row of zones."""
-        return self.count[:, None] * (self.zone[:, None] == np.arange(len(self.zones)))
-
-    def twins(self) -> np.ndarray:
-        """For each device, the first that is identical to it, but for the state it starts in."""
-        alike = [name != "zone" and "initial" not in name for name in self.table]
-        cells = zip(self.zone, self.table.to_numpy(object)[:, alike].tolist(), strict=True)
-        _, first, group = np.unique([*map(repr, cells)], return_index=True, return_inverse=True)
-        return first[group]
-
-    def merged(self, twins: np.ndarray) -> Self:
-        """One device for each group of twins."""
-        rows, count = np.unique(twins, return_counts=True)
-        fewer = type(self)(self.table.iloc[rows], self.dt_s, self.zones)
-        fewer.rows, fewer.count = rows, count.astype(float)
-        return fewer
+        return np.eye(len(self.zones))[self.zone]
 
 
 def fallen(available: np.ndarray, before: np.ndarray) -> np.ndarray:
     """The availability that is lost in each step."""
-    return np.maximum(np.concatenate([before[None], available[:-1]]) - available, 0.0)
+    previous = np.concatenate([before[None], available[:-1]])
+    return np.maximum(previous - available, 0.0)

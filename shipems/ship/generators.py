@@ -1,4 +1,4 @@
-"""Generators: their ratings and ramps, and the law by which they start and stop."""
+"""Generators: their columns and limits, and the law by which they start and stop."""
 
 from __future__ import annotations
 
@@ -56,79 +56,127 @@ SCHEMA = Schema(
 
 
 class Generators(Devices):
-    """Times are in whole steps. `edge_mw` is the most in a set's first and last step on line."""
+    """Times are in whole steps, and ramps in MW for one step."""
 
     def __init__(self, table: pd.DataFrame, dt_s: float, zones: pd.Index) -> None:
         super().__init__(table, dt_s, zones)
-        self.min_mw, self.max_mw = table.min_mw.to_numpy(), table.max_mw.to_numpy()
+        self.min_mw = table.min_mw.to_numpy()
+        self.max_mw = table.max_mw.to_numpy()
         self.ramp = (table.ramp_mw_per_s * dt_s).fillna(table.max_mw).to_numpy()
-        self.slow = np.flatnonzero(self.ramp < self.max_mw)  # the others cross their range at once
+
         self.stoppable = table.start_s.notna().to_numpy()
         self.may_stop = bool(self.stoppable.any())
-        times = table[["start_s", "min_up_s", "min_down_s"]].fillna(0).to_numpy()
-        self.delay, self.min_up, self.min_down = self.steps(times).astype(int).T
-        self.edge_mw = np.maximum(self.min_mw, self.ramp)
+        self.delay = self.steps(table.start_s.fillna(0).to_numpy()).astype(int)
+        self.min_up = self.steps(table.min_up_s.to_numpy()).astype(int)
+        self.min_down = self.steps(table.min_down_s.to_numpy()).astype(int)
         self.start_fuel_kg = table.start_fuel_kg.to_numpy()
+
+        # The most that it gives in its first and last step on line, and how far past a ramp.
+        self.edge_mw = np.maximum(self.min_mw, self.ramp)
+        self.leap_mw = np.where(self.stoppable, self.edge_mw - self.ramp, 0.0)
 
     @cached_property
     def fuel(self) -> Curves:
         return Curves(self.table)
 
+    @cached_property
+    def burns_fuel(self) -> bool:
+        return bool(self.fuel or self.start_fuel_kg.any())
+
+    @cached_property
+    def kg_per_mj(self) -> float:
+        """Of all generators together, at full power."""
+        return float(self.fuel.flow(self.max_mw).sum() / self.max_mw.sum())
+
+    @cached_property
+    def ramp_steps(self) -> np.ndarray:
+        """How many more steps each takes, after its first on line, to reach full power."""
+        climb_mw = np.maximum(self.max_mw - self.edge_mw, 0)
+        steps = np.divide(climb_mw, self.ramp, out=np.zeros(len(self)), where=climb_mw > 0)
+        return np.ceil(steps - 1e-6).astype(int)
+
     def steps(self, seconds: np.ndarray) -> np.ndarray:
+        """Times rounded up to whole steps. A hundredth of a step too much is a clock's jitter."""
         steps = seconds / self.dt_s
         return np.ceil(steps - 0.01 * np.minimum(steps, 1))
 
-    def twins(self) -> np.ndarray:
-        """Sets that may stop do not share equally."""
-        return np.where(self.stoppable, self.rows, super().twins())
+    def whole_steps(self, seconds: np.ndarray) -> np.ndarray:
+        """Times rounded down to whole steps."""
+        return np.floor(seconds / self.dt_s + 1e-6)
+
+    def has_been(self, since_s: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return self.whole_steps(since_s) >= steps
+
+    def too_loaded_to_stop(self, power_mw: np.ndarray) -> np.ndarray:
+        return power_mw > 1.000001 * self.edge_mw
+
+    def earliest_start(self, state: State) -> np.ndarray:
+        """The first step, counted from now, in which a new order could bring each on line."""
+        due = self.steps(state.due_s)
+        resting = np.maximum(self.min_down - self.whole_steps(state.since_s), 0)
+        waiting = np.where(np.isnan(due), resting, due)
+        return np.where(state.running, 0, waiting) + self.delay
 
     def limits(self, available: np.ndarray, before: np.ndarray, floor_mw: np.ndarray) -> Limits:
-        """A derate lets the power fall by the MW lost. A minimum waits until it can be reached."""
-        stopped = self.stoppable & (available == 0)  # such a set comes back at its minimum
-        climb = self.ramp * np.arange(1, len(available) + 1)[:, None]
-        lowest = np.minimum.accumulate(self.min_mw * (available + stopped) - climb)
+        """The limits in a run of steps, from the availability in them and `before` them.
+
+        A derate lets the power fall by the MW lost. A minimum waits until it can be reached: it
+        climbs at the ramp limit, from `floor_mw` and from wherever a derate has left it.
+        """
+        stopped = self.stoppable & (available == 0)  # such a generator comes back at its minimum
+        minimum_mw = self.min_mw * np.where(stopped, 1.0, available)
+        climb_mw = self.ramp * np.arange(1, len(available) + 1)[:, None]
+        reached_mw = np.fmin(np.minimum.accumulate(minimum_mw - climb_mw), floor_mw) + climb_mw
         return Limits(
             available,
-            low=np.maximum(np.fmin(lowest, floor_mw) + climb, 0.0) * ~stopped,
+            low=np.where(stopped, 0.0, np.maximum(reached_mw, 0.0)),
             high=self.max_mw * available,
             down=self.ramp + self.max_mw * fallen(available, before),
-            up=self.ramp + 0 * available,
+            up=self.ramp + np.zeros_like(available),
         )
 
     def switched(self, state: State, limits: Limits, start: np.ndarray, stop: np.ndarray) -> State:
         """The state with `running`, `since_s` and `due_s` as they are after this step."""
-        usable, since, due = limits.high[0] > 0, state.since_s, self.steps(state.due_s)
-        may_leave = self.has_been(since, self.min_up) & ~(
-            state.generator_mw > 1.000001 * self.edge_mw
+        available = limits.high[0] > 0
+
+        # Which generators leave the bus: by a trip, or by a stop that is allowed.
+        unloaded = ~self.too_loaded_to_stop(state.generator_mw)
+        may_leave = self.stoppable & unloaded & self.has_been(state.since_s, self.min_up)
+        leaves = state.running & (~available | (stop & may_leave))
+        stays = state.running & ~leaves
+        since_s = np.where(leaves, 0.0, state.since_s)
+
+        # Which are on order. One that always runs is ordered without being asked.
+        due = self.steps(state.due_s)
+        due = np.where((due <= 0) & ~available, np.nan, due)  # the order lapses
+        rested = self.has_been(since_s, self.min_down) & ~(leaves & (self.delay == 0))
+        may_order = ~stays & np.isnan(due) & rested
+        due = np.where((start | ~self.stoppable) & may_order, self.delay, due)
+
+        arrives = (due <= 0) & available
+        return replace(
+            state,
+            running=stays | arrives,
+            since_s=np.where(arrives, 0.0, since_s) + self.dt_s,
+            due_s=np.where(due > 0, (due - 1) * self.dt_s, np.nan),
         )
-        leaves = state.running & (~usable | (stop & self.stoppable & may_leave))
-        on, since = state.running & ~leaves, np.where(leaves, 0.0, since)
-        due = np.where((due <= 0) & ~usable, np.nan, due)  # the order lapses
-        may_order = ~on & np.isnan(due) & self.has_been(since, self.min_down)
-        order = (start | ~self.stoppable) & may_order & ~(leaves & (self.delay == 0))
-        due = np.where(order, self.delay, due)
-        arrives = (due <= 0) & usable
-        since_s = np.where(arrives, 0.0, since) + self.dt_s
-        due_s = np.where(due > 0, (due - 1) * self.dt_s, np.nan)
-        return replace(state, running=on | arrives, since_s=since_s, due_s=due_s)
-
-    def burnt(
-        self, running: np.ndarray, before: np.ndarray, power_mw: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By step: running, starting, and the kg of fuel on the true curves."""
-        starting = running & ~np.vstack([before, running[:-1]]) & self.stoppable
-        kg = running * self.fuel.flow(power_mw) * self.dt_s + starting * self.start_fuel_kg
-        return 1.0 * running, 1.0 * starting, kg
-
-    def has_been(self, since_s: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        return since_s >= (steps - 1e-6) * self.dt_s
 
     def reach(self, limits: Limits, before: State, after: State) -> Reach:
-        """`after` says which sets run in this step."""
+        """The powers that each can give in this step. `after` says which run in it."""
         reach = limits.ramp(before.generator_mw).within(limits.rating)
         if not self.may_stop:
             return reach
         arrives = self.stoppable & ~before.running
         low = np.where(arrives, limits.low[0], reach.low)
         high = np.where(arrives, np.minimum(self.edge_mw, limits.high[0]), reach.high)
-        return Reach(low * after.running, high * after.running)
+        return Reach(np.where(after.running, low, 0.0), np.where(after.running, high, 0.0))
+
+    def burnt(
+        self, running: np.ndarray, before: np.ndarray, power_mw: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By step: running and starting, each 0 or 1, and the kg of fuel on the true curves."""
+        was_running = np.vstack([before, running[:-1]])
+        starting = (running & ~was_running & self.stoppable).astype(float)
+        running = running.astype(float)
+        kg = running * self.fuel.flow(power_mw) * self.dt_s + starting * self.start_fuel_kg
+        return running, starting, kg

@@ -1,6 +1,7 @@
 """Lines, and the zones that they join."""
 
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,10 @@ class Lines(Devices):
         super().__init__(table, dt_s, zones)
         self.max_mw, self.origin = table.max_mw.to_numpy(), self._zone("from_zone")
 
-    @property
+    @cached_property
     def into_zones(self) -> np.ndarray:
-        out = self.origin[:, None] == np.arange(len(self.zones))
-        return super().into_zones - self.count[:, None] * out
+        zones = np.eye(len(self.zones))
+        return zones[self.zone] - zones[self.origin]
 
     def limits(self, available: np.ndarray) -> Limits:
         most = self.max_mw * available
@@ -42,7 +43,8 @@ class Lines(Devices):
         """Every group; or for many zones, only the whole ship, each zone and all but each."""
         count = len(self.zones)
         if count <= MOST_ZONES:
-            groups = (np.arange(1, 2**count) >> np.arange(count)[:, None] & 1).astype(float)
+            every_choice = np.array(list(product([0.0, 1.0], repeat=count)))
+            groups = every_choice[1:].T  # the first is the empty group
         else:
             groups = np.hstack([np.ones((count, 1)), np.eye(count), 1 - np.eye(count)])
         return groups, np.abs(self.into_zones @ groups)

@@ -15,12 +15,12 @@ from shipems.ship.lines import Lines
 from shipems.ship.loads import Loads
 from shipems.ship.signals import Plan, State
 from shipems.ship.storage import Storage
-from shipems.ship.weights import least_weight
+from shipems.ship.weights import derived, least_weight
 
 MAX_CELLS = 20_000_000
 
 
-@dataclass
+@dataclass(frozen=True)
 class Conditions:
     """What a run of steps brings: the demand, the loads' weights and each device's limits."""
 
@@ -34,16 +34,30 @@ class Conditions:
         return len(self.demand_mw)
 
     def __getitem__(self, steps: slice) -> Conditions:
-        return Conditions(*(rows[steps] for rows in vars(self).values()))
+        return Conditions(
+            self.demand_mw[steps],
+            self.weight[steps],
+            self.generators[steps],
+            self.storage[steps],
+            self.lines[steps],
+        )
+
+    @property
+    def available(self) -> np.ndarray:
+        """By step and device, in the order of `Plant.devices`."""
+        return np.hstack([self.generators.available, self.storage.available, self.lines.available])
 
 
 class Plant:
+    """A case as arrays, with every default filled in."""
+
     def __init__(self, case: Case) -> None:
         self.case, self.settings, self.dt_s = case, case.settings, case.dt_s
         self.time_s, self.demand_mw = case.demand.index.to_numpy(), case.demand.to_numpy()
         loads, generators, storage, lines = case.loads, case.generators, case.storage, case.lines
         self.devices = [*generators.index, *storage.index, *lines.index]
-        if (cells := len(self.time_s) * len(self.devices)) > MAX_CELLS:
+        cells = len(self.time_s) * len(self.devices)
+        if cells > MAX_CELLS:
             raise CaseError(
                 f"Too large: {len(self.time_s):,} steps of {len(self.devices):,} devices make "
                 f"{cells:,} cells; the limit is {MAX_CELLS:,}. Use a longer step (dt_s)."
@@ -69,6 +83,7 @@ class Plant:
             {"loads": loads, "demand": case.demand, "events": case.events}
         )
         self.slack_mw = 1e-6 * self.unit_mw
+        self.derived = derived(case._given)  # the weights that the case does not give
         self.scheduled = self._by_step(case.availability, self.devices, 1.0)
         self.prices = self._by_step(case.prices, list(generators.index), 0.0)
 
@@ -81,11 +96,16 @@ class Plant:
 
     @property
     def stored_worth(self) -> np.ndarray:
-        """What a MW, held in each store for a step, earns at a window's end."""
+        """What a MW, held in each storage unit for a step, adds to ω3·f4."""
         return self.settings.omega[2] * self.storage.alpha * 100 * self.storage.soc_per_mw
 
     def step_of(self, state: State) -> int:
         return round((state.time_s - self.initial.time_s) / self.dt_s)
+
+    def steps_from(self, state: State, count: int) -> np.ndarray:
+        """This many steps from the state's on. Outside the mission, its nearest step holds."""
+        steps = self.step_of(state) + np.arange(count)
+        return np.minimum(np.maximum(steps, 0), len(self.time_s) - 1)
 
     def steps_at(self, time_s: np.ndarray) -> np.ndarray:
         """A change acts from the first step that starts at or after its time."""
@@ -119,12 +139,19 @@ class Plant:
         self, available: np.ndarray, before: np.ndarray, floor_mw: np.ndarray
     ) -> tuple[Limits, Limits, Limits]:
         """For a run of steps, given the availability and the generators' floor before it."""
-        g, e = len(self.generators), len(self.generators) + len(self.storage)
+        of_generators, of_storage, of_lines = self.by_kind(available)
+        generators_before, storage_before, _ = self.by_kind(before)
         return (
-            self.generators.limits(available[:, :g], before[:g], floor_mw),
-            self.storage.limits(available[:, g:e], before[g:e]),
-            self.lines.limits(available[:, e:]),
+            self.generators.limits(of_generators, generators_before, floor_mw),
+            self.storage.limits(of_storage, storage_before),
+            self.lines.limits(of_lines),
         )
+
+    def by_kind(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Split the last axis, which is `devices`, into generators, storage units and lines."""
+        storage_at = len(self.generators)
+        lines_at = storage_at + len(self.storage)
+        return rows[..., :storage_at], rows[..., storage_at:lines_at], rows[..., lines_at:]
 
     def burnt(self, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By step and generator, from the mission's start: running, starting, and kg of fuel."""
@@ -134,7 +161,7 @@ class Plant:
         return self.generators.burnt(running, self.initial.running, plan.generator_mw)
 
     def floor_mw(self, state: State, last_floor_mw: np.ndarray | float = np.nan) -> np.ndarray:
-        """Where each generator's minimum climbs from. A set that has to start has no such place."""
+        """Where each generator's minimum climbs from. One that has to start has no such place."""
         floor_mw = np.fmin(last_floor_mw, state.generator_mw)
         if self.generators.may_stop:
             floor_mw[self.generators.stoppable & ~state.running] = np.nan

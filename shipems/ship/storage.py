@@ -1,4 +1,4 @@
-"""Batteries and supercapacitors: their limits, and the law of their charge."""
+"""Batteries and supercapacitors: their columns and limits, and the law of their charge."""
 
 from functools import cached_property
 
@@ -42,64 +42,76 @@ SCHEMA = Schema(
 
 
 def default_alpha(units: pd.DataFrame, dt_s: float) -> pd.Series:
-    """With this α, a MW stored for a step earns ω3·k/2 in a unit of any size."""
+    """With this α, a MW stored for a step adds ω3·k/2 to the objective in a unit of any size."""
     return units.kind.map(PRIORITY).astype(float) * units.energy_mj / (200 * dt_s)
 
 
 class Storage(Devices):
-    """Power is positive when discharging, and SoC is a fraction."""
+    """Power is measured at the bus, and is positive when discharging. SoC is a fraction."""
 
     def __init__(self, table: pd.DataFrame, dt_s: float, zones: pd.Index) -> None:
         super().__init__(table, dt_s, zones)
+        self.kind = np.unique(table.kind.to_numpy(str), return_inverse=True)[1]
         self.min_mw = table.min_mw.fillna(-table.max_mw).to_numpy()
         self.max_mw = table.max_mw.to_numpy()
+        # In MW for one step. With no limit, a unit can cross its whole range; and it is never 0.
+        whole_range_mw = np.maximum(self.max_mw - self.min_mw, 1e-12)
         ramp = table.ramp_mw_per_s.to_numpy() * dt_s
-        self.ramp = np.where(np.isnan(ramp), np.maximum(self.max_mw - self.min_mw, 1e-12), ramp)
-        self.slow = np.flatnonzero(self.ramp < self.max_mw - self.min_mw)
-        self.soc_min, self.soc_max = table.soc_min.to_numpy(), table.soc_max.to_numpy()
-        self.soc_per_mw = dt_s / table.energy_mj.to_numpy()  # over one step
-        self.soc_out = self.soc_per_mw / table.discharge_efficiency.to_numpy()  # per MW at the bus
-        self.soc_in = self.soc_per_mw * table.charge_efficiency.to_numpy()
-        self.lossy = np.flatnonzero(self.soc_in < self.soc_out)
+        self.ramp = np.where(np.isnan(ramp), whole_range_mw, ramp)
+
+        self.energy_mj = table.energy_mj.to_numpy()
+        self.soc_min = table.soc_min.to_numpy()
+        self.soc_max = table.soc_max.to_numpy()
+        self.soc_final = table.soc_final.to_numpy()
         self.alpha = table.alpha.fillna(default_alpha(table, dt_s)).to_numpy()
-        self.kind = np.unique(table.kind.to_numpy(str), return_inverse=True)[1]
+
+        self.charge_efficiency = table.charge_efficiency.to_numpy()
+        self.discharge_efficiency = table.discharge_efficiency.to_numpy()
+        # By how much one MW for one step moves the SoC: with no loss, discharging, and charging.
+        self.soc_per_mw = dt_s / self.energy_mj
+        self.soc_out = self.soc_per_mw / self.discharge_efficiency
+        self.soc_in = self.soc_per_mw * self.charge_efficiency
+        self.lossy = np.flatnonzero(self.soc_in < self.soc_out)
 
     @cached_property
     def pairs(self) -> np.ndarray:
         """The two members of each pair of units of one kind."""
-        return np.array(np.nonzero(np.triu(self.kind[:, None] == self.kind, 1)))
-
-    def twins(self) -> np.ndarray:
-        """Only a whole kind counts, since f3 ties each unit to all others of its kind."""
-        twins = pd.Series(super().twins())
-        return np.where(twins.groupby(self.kind).transform("nunique") == 1, twins, self.rows)
+        same_kind = self.kind[:, None] == self.kind
+        return np.array(np.nonzero(np.triu(same_kind, 1)))
 
     def limits(self, available: np.ndarray, before: np.ndarray) -> Limits:
         """A derate lets the power move toward zero by the MW lost."""
         lost = fallen(available, before)
-        down, up = self.ramp + self.max_mw * lost, self.ramp - self.min_mw * lost
-        return Limits(available, self.min_mw * available, self.max_mw * available, down, up)
+        return Limits(
+            available,
+            low=self.min_mw * available,
+            high=self.max_mw * available,
+            down=self.ramp + self.max_mw * lost,
+            up=self.ramp - self.min_mw * lost,
+        )
 
-    def soc_after(self, soc: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """The law of the charge."""
-        return soc - power * np.where(power > 0, self.soc_out, self.soc_in)
+    def soc_after(self, soc: np.ndarray, power_mw: np.ndarray) -> np.ndarray:
+        """The law of the charge: the SoC after one step at this power."""
+        return soc - power_mw * np.where(power_mw > 0, self.soc_out, self.soc_in)
 
     def room(self, soc: np.ndarray) -> Reach:
         """The powers that fill and that empty each unit in one step."""
+        idle_soc = self.soc_after(soc, np.zeros(len(self)))
         return Reach(
-            np.minimum(soc - self.soc_max, 0) / self.soc_in,
-            np.maximum(soc - self.soc_min, 0) / self.soc_out,
+            low=np.minimum(idle_soc - self.soc_max, 0) / self.soc_in,
+            high=np.maximum(idle_soc - self.soc_min, 0) / self.soc_out,
         )
 
     def reach(self, limits: Limits, soc: np.ndarray, before_mw: np.ndarray) -> Reach:
+        """The powers that each can take in this step. The ramp limit is the first to give way."""
         return limits.ramp(before_mw).within(self.room(soc).within(limits.rating))
 
     def stoppable(self, soc: np.ndarray) -> Reach:
-        """The powers from which a unit can still ramp to zero inside its band."""
+        """The powers from which a unit can still ramp to zero within its SoC limits."""
 
-        def most(room: np.ndarray) -> np.ndarray:
-            m = np.floor((np.sqrt(1 + 8 * room / self.ramp) - 1) / 2)  # steps of braking that fit
-            return room / (m + 1) + self.ramp * m / 2
+        def most(room_mw: np.ndarray) -> np.ndarray:
+            braking_steps = np.floor((np.sqrt(1 + 8 * room_mw / self.ramp) - 1) / 2)
+            return room_mw / (braking_steps + 1) + self.ramp * braking_steps / 2
 
         room = self.room(soc)
         return Reach(-most(-room.low), most(room.high))

@@ -9,7 +9,7 @@ import pytest
 from helpers import battery, known, one_load, run, teaching
 
 import shipems
-from shipems.solvers import warm
+from shipems import fast
 
 
 def sail(case, controller, before_step):
@@ -30,7 +30,7 @@ def test_a_failing_solver_gives_the_last_plan_then_the_rule_then_recovers(monkey
 
     def switch(step):
         if step == 5:
-            monkeypatch.setattr(warm.WarmSolver, "solve", broken)
+            monkeypatch.setattr(fast.FastSolver, "solve", broken)
         if step == 15:
             monkeypatch.undo()
 
@@ -48,14 +48,14 @@ def test_a_failing_solver_gives_the_last_plan_then_the_rule_then_recovers(monkey
 
 
 def test_without_a_deadline_a_failure_is_raised(monkeypatch):
-    monkeypatch.setattr(warm.WarmSolver, "solve", lambda *_: 1 / 0)
+    monkeypatch.setattr(fast.FastSolver, "solve", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run(teaching())
 
 
 def test_a_stalled_solver_is_not_waited_for(monkeypatch):
     release, calls = threading.Event(), []
-    monkeypatch.setattr(warm.WarmSolver, "solve", lambda *_: calls.append(release.wait(120)))
+    monkeypatch.setattr(fast.FastSolver, "solve", lambda *_: calls.append(release.wait(120)))
     result = run(teaching(), deadline_s=0.01)
     assert not calls  # the mission is over, and the solver is still stuck
     release.set()
@@ -66,7 +66,7 @@ def test_a_stalled_solver_is_not_waited_for(monkeypatch):
 
 def test_a_stalled_search_gives_the_best_plan_so_far(monkeypatch):
     release = threading.Event()
-    monkeypatch.setattr(warm, "branch", lambda *_: release.wait(120) and None)
+    monkeypatch.setattr(fast.scip, "search", lambda *_, **__: release.wait(120) and None)
     ship = shipems.Ship(known("trip"))
     command = shipems.Controller(ship.case, deadline_s=2).step(ship.state, ship.forecast(60))
     release.set()
@@ -156,7 +156,7 @@ def test_a_deadline_that_cannot_be_kept_is_refused(options):
 def test_no_second_solve_starts_while_one_still_runs(monkeypatch):
     release, calls = threading.Event(), []
     monkeypatch.setattr(
-        warm.WarmSolver, "solve", lambda *_: (calls.append(1), release.wait(120), 1 / 0)
+        fast.FastSolver, "solve", lambda *_: (calls.append(1), release.wait(120), 1 / 0)
     )
     ship, controller = shipems.Ship(teaching()), shipems.Controller(teaching(), deadline_s=0.05)
     for _ in range(4):
@@ -171,7 +171,7 @@ def test_a_last_plan_that_could_not_stop_in_time_is_dropped(monkeypatch):
     ship, controller = shipems.Ship(case), shipems.Controller(case, deadline_s=60)
     for _ in range(2):
         ship.apply(controller.step(ship.state, ship.forecast(9)))
-    monkeypatch.setattr(warm.WarmSolver, "solve", lambda *_: 1 / 0)
+    monkeypatch.setattr(fast.FastSolver, "solve", lambda *_: 1 / 0)
     # The plan's 3 MW fit into the 3.5 MJ that are left, but the 2 + 1 MJ of slowing down do not.
     command = controller.step(replace(ship.state, soc=[0.235]), ship.forecast(9))
     assert command.source == "rule"

@@ -159,7 +159,11 @@ def test_the_last_windows_are_not_compiled_again():
         window.add_cost(0.01 * cp.sum(cp.abs(cp.diff(window.generator_mw, axis=0))))
 
     result = run(teaching(), extend=smooth)
-    assert built == [15, 60]  # one window, and the mission for its costs
+    assert built == [
+        15,
+        15,
+        60,
+    ]  # a window that moves, the last window, and the mission for its costs
     assert result.steps.followed.all()
 
 

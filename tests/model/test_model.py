@@ -164,7 +164,7 @@ def test_noise_is_seeded_and_belongs_to_the_mission():
         ("fho", {"horizon": 5}, "horizon has no effect"),
         ("fho", {"forecast": forecasts.persistence}, "forecast has no effect"),
         ("rule", {"solver": "scip"}, "solver has no effect"),
-        ("rho", {"solver": "gurobi"}, "must be 'auto' or 'scip'"),
+        ("rho", {"solver": "abacus"}, "must be 'auto' or a MILP solver.*scip"),
         ("rho", {"horizon": 0}, "horizon = 0 must be above 0"),
         ("rho", {"forecast": lambda d, s, n: d[:1]}, "forecast has shape"),
         (

@@ -5,6 +5,7 @@ import pytest
 from helpers import battery, event, known, one_load, run, scaled, teaching
 
 import shipems
+from shipems.model.paper import Part
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +62,10 @@ def test_a_flow_on_a_faulted_line_is_caught(result):
 
 
 def test_a_run_whose_model_is_wrong_raises(monkeypatch):
-    monkeypatch.setattr("shipems.model.paper.ramp", lambda *_: None)
+    def without_ramps(x, _, given):
+        return Part({"generator_max": x.generator_mw <= given.generator_max_mw})
+
+    monkeypatch.setattr("shipems.model.paper.generators", without_ramps)
     with pytest.raises(shipems.AuditError, match="generator ramp"):
         run(known("ramp"), "fho")
 

@@ -90,7 +90,7 @@ def test_a_limit_is_named_and_raises_no_alarm(name, method, caplog):
 
 
 def test_a_slow_fall_is_a_ramp_limit(caplog):
-    case = one_load([8, 0, 0, 0, 0, 0], {"ramp_mw_per_s": 1})
+    case = one_load([8, 0, 0, 0, 0, 0], {"ramp_mw_per_s": 1}, surplus_cost=0.5)
     assert run(case, "fho").shed.cause.motor == "a ramp limit"
     assert ALARM not in caplog.text
 
@@ -171,7 +171,7 @@ def test_fho_is_expected_to_order_ahead(caplog):
 
 def test_a_ramp_down_that_a_surprise_cut_short_is_no_alarm(caplog):
     """The slow generator is held low for the quiet steps ahead. Then it is needed after all."""
-    case = one_load([10, 5, 5] + [0] * 6).variant(
+    case = one_load([10, 5, 5] + [0] * 6, surplus_cost=0.5).variant(
         generators=[generator(ramp_mw_per_s=0.5), generator("h", max_mw=5)],
         events=[event(1, "h", 0, foreseen=False)],
     )

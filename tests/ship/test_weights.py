@@ -15,14 +15,14 @@ EXACT = {"gap": 1e-7, "node_limit": 100_000}
 @pytest.mark.parametrize("name", ["levelling-tripped-pack", "levelling-unequal-soc"])
 def test_no_load_is_shed_to_level_batteries(name, method, caplog):
     assert run(shipems.load_case(CASES / name), method).summary["energy_not_served_mj"] < 1e-3
-    assert "outbids" not in caplog.text
+    assert "outweighs" not in caplog.text
 
 
 def test_given_weights_are_obeyed_with_a_warning(caplog):
     result = run(shipems.load_case(CASES / "levelling-unequal-soc", omega=PAPER), "fho")
     assert result.summary["energy_not_served_mj"] > 10
     assert "level with its kind" in caplog.text
-    assert "outbids 'Steering'" in caplog.text
+    assert "outweighs 'Steering'" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,277 @@
+"""The fast route. The LP gives a bound, and ever more costly means look for a plan near it."""
+
+from __future__ import annotations
+
+import logging
+import time
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from shipems.errors import SolverError
+from shipems.fast import beam, branching, scip
+from shipems.fast.penalties import Combinations, Margins, Steps
+from shipems.fast.presolve import Presolved
+from shipems.fast.program import FEASIBLE, Program, following, fractional
+from shipems.fast.relaxation import Point, Relaxation
+from shipems.fast.rounding import Rounding
+from shipems.model.build import Model
+from shipems.solving.job import Job, Solution
+
+log = logging.getLogger("shipems")
+OWN_NODES = 20  # of branch and bound on the warm LP
+LATER_CORE = 4  # loads that the knapsack may change in the steps that will not be applied
+SEARCH_AGAIN = 2  # times the distance that a search left, against what is allowed
+
+
+class Search:
+    """The best plan and the best bound so far, for one program. Costs are minimised."""
+
+    def __init__(self, program: Program, job: Job, objective_unit: float) -> None:
+        self.program, self.job, self._objective_unit = program, job, objective_unit
+        self.x: np.ndarray | None = None
+        self.cost = np.inf
+        self.lowest = -np.inf  # no plan costs less
+        self.solver, self.stopped_by = "highs", "node_limit"
+
+    def offer(self, x: np.ndarray) -> None:
+        """Keep a plan if it is better and, with its integers rounded, meets every row."""
+        x = np.rint(x, out=x.copy(), where=self.program.pattern.integer)
+        cost = self.program.cost_of(x)
+        if cost < self.cost and self.program.admits(x):
+            self.x, self.cost = x, cost
+
+    def offer_point(self, point: Point | None) -> None:
+        if point:
+            self.offer(point.x)
+
+    def prove(self, lowest: float) -> None:
+        self.lowest = max(self.lowest, lowest)
+
+    def allowed(self, cost: float) -> float:
+        return self.job.tolerance.allowed(cost * self._objective_unit) / self._objective_unit
+
+    @property
+    def shortfall(self) -> float:
+        """The distance between plan and bound, as a multiple of what is allowed."""
+        return np.inf if self.x is None else (self.cost - self.lowest) / self.allowed(self.cost)
+
+
+@dataclass(frozen=True)
+class _Last:
+    """What one solve leaves to the next."""
+
+    program: Program
+    x: np.ndarray
+    lowest: float
+    searched: float  # the shortfall that was left when all means had last been tried
+
+
+class FastSolver:
+    """Solves a linear problem again and again as its parameters move, each time to a proven gap."""
+
+    def __init__(self, problem: cp.Problem, model: Model, objective_unit: float) -> None:
+        self.presolved = Presolved(problem, model, objective_unit)
+        self._objective_unit = objective_unit
+        self._is_window = bool(problem.parameters())  # one of many, and not a problem on its own
+        pattern = self.presolved.pattern
+        self.lp = Relaxation(pattern)
+        self._last: _Last | None = None
+
+        self._integers = np.flatnonzero(pattern.integer)
+        # The integers that rounding cannot settle: starts, and those that an extension ties up.
+        self._switches = self._integers[~self.lp.loads.is_load[self._integers]]
+        first_levels = pattern.named["level"][0]
+        self._first_integers = np.union1d(
+            first_levels[pattern.integer[first_levels]], self._switches
+        )
+        self._first_rows = pattern.step[self.lp.loads.surplus] == 0
+        self._next = following(pattern.step)
+        self._steps: Steps | None = None
+        self._soc_per_mw = model.plant.storage.soc_per_mw
+
+    def solve(self, job: Job) -> Solution | None:
+        self.lp.seconds, self.lp.stop_at = 0.0, job.stop_at
+        program = self.presolved.program(job.pinned)
+        if (program.low > program.high + FEASIBLE).any():
+            return None
+        search = Search(program, job, self._objective_unit)
+        continues = self._take_the_rest_of_the_last_plan(search)
+        searched = self._last.searched if continues and self._last else 0.0
+
+        if search.shortfall > 1:
+            try:
+                searched = self._search(search, searched)
+            except (TimeoutError, SolverError) as error:
+                if search.x is None:
+                    raise
+                self._keep_the_plan_in_hand(search, error)
+        if search.x is None:
+            return None
+        self._last = _Last(program, search.x, search.lowest, searched)
+        return self._solution(search, continues)
+
+    def _take_the_rest_of_the_last_plan(self, search: Search) -> bool:
+        """In the mission's last window, a ship that keeps to the plan needs no new one.
+
+        step 0:  a plan of 60 steps, proven within 0.01 of the best
+        step 1:  the same problem, with its first step pinned to what the plan said
+        so no plan beats the old bound, and the old plan is still within 0.01 of it
+        """
+        last = self._last
+        if not (last and search.job.pinned and search.program.restricts(last.program)):
+            return False
+        search.offer(last.x)
+        if search.x is None:
+            return False
+        search.prove(last.lowest + search.program.offset - last.program.offset)
+        return True
+
+    def _search(self, search: Search, searched: float) -> float:
+        """Try each means in turn, until the gap is closed.
+
+        `searched` is the shortfall that all means left on this plan before, if it continues one.
+        Returns that figure for the next solve.
+        """
+        root = self.lp.solve(search.program, moves_on=search.job.first_step_only)
+        if root is None:
+            return searched
+        search.prove(root.cost)
+        point = self._settle_switches(search, root)
+        if point and search.shortfall > 1:
+            self._round_loads(search, point)
+        if search.shortfall <= (
+            max(1, SEARCH_AGAIN * searched) if search.job.settle_for > 1 else 1
+        ):
+            return searched
+
+        if point:
+            self._round_loads_through_storage(search, root, point)
+        if point and search.shortfall > 1:
+            self._keep_the_last_loads(search, root, point)
+        if search.shortfall > search.job.settle_for:
+            self._call_scip(search, root)
+        return search.shortfall
+
+    def _settle_switches(self, search: Search, root: Point) -> Point | None:
+        """A point in which all integers but the loads are whole. It may also raise the bound."""
+        switches = self._switches
+        if not fractional(root.x, switches).size:
+            return root
+        allowed = 0.9 * search.allowed(root.cost)  # the rest is for rounding the loads
+        guess = np.floor(root.x) if self._last is None else self._last_plan(search.job)
+        point = self.lp.solve_fixed(root, switches, guess)
+        if not point or point.cost - root.cost > allowed:
+            point = branching.better(point, branching.dive(self.lp, root, switches))
+        nodes = min(search.job.node_limit, OWN_NODES)
+        point, lowest = branching.branch_and_bound(self.lp, root, switches, point, allowed, nodes)
+        if np.isfinite(lowest):
+            search.prove(lowest)
+        return point
+
+    def _last_plan(self, job: Job) -> np.ndarray:
+        """Moved on by a step, unless the window has stayed where it was."""
+        assert self._last
+        return self._last.x if job.pinned else self._last.x[self._next]
+
+    def _round_loads(self, search: Search, point: Point) -> None:
+        """A step that will be applied is rounded with care, and the LP takes up its error."""
+        rounding = Rounding(search.program, point.order, point.x)
+        if not rounding.rows.size:
+            search.offer(point.x)
+            return
+        if not search.job.first_step_only:
+            search.offer_point(self.lp.solve_fixed(point, self._integers, rounding.by_knapsack()))
+            return
+
+        first_rows = rounding.rows[self._first_rows[rounding.rows]]
+        if first_rows.size:
+            refitted = self.lp.solve_fixed(
+                point, self._first_integers, rounding.by_knapsack(first_rows)
+            )
+            if not refitted:
+                return
+            rounding = Rounding(search.program, refitted.order, refitted.x)
+        x = rounding.quickly()
+        if search.program.cost_of(x) - point.cost > 0.1 * search.allowed(point.cost):
+            x = rounding.by_knapsack(core=LATER_CORE)
+        search.offer(x)
+
+    def _round_loads_through_storage(self, search: Search, root: Point, point: Point) -> None:
+        """For coarse loads: the penalties' bound, and the beam search's plans."""
+        pattern = search.program.pattern
+        if "surplus_mw" not in pattern.named:
+            return
+        steps = self._steps = self._steps or Steps(pattern)
+        if not (steps.separate and steps.stepped.size):
+            return
+        margins = Margins(steps, point)
+        choices = Combinations(steps, margins)
+        if point is root:
+            search.prove(root.cost + choices.least.sum())
+        if search.shortfall <= 1:
+            return
+
+        unit_mw = pattern.unit[pattern.named["surplus_mw"][0, 0]]
+        mw_per_soc = pattern.unit[steps.soc[0]] / self._soc_per_mw / unit_mw
+        for change in beam.guesses(steps, margins, choices, mw_per_soc):
+            guess = point.x.copy()
+            guess[steps.stepped] += change
+            search.offer_point(self.lp.solve_fixed(root, self._integers, guess))
+            if search.shortfall <= 1:
+                return
+
+    def _keep_the_last_loads(self, search: Search, root: Point, point: Point) -> None:
+        """Two more guesses: the knapsack's loads in every step, and in the newest step alone."""
+        rounded = Rounding(search.program, point.order, point.x).by_knapsack()
+        if search.job.first_step_only:
+            search.offer_point(self.lp.solve_fixed(root, self._integers, rounded))
+        if self._last and search.shortfall > 1:
+            step = search.program.pattern.step
+            guess = np.where(step == step.max(), rounded, self._last_plan(search.job))
+            search.offer_point(self.lp.solve_fixed(root, self._integers, guess))
+
+    def _call_scip(self, search: Search, root: Point) -> None:
+        program, job = search.program, search.job
+        if search.x is not None:
+            program = scip.fixed_by_reduced_cost(root, search.x)
+            if job.found:
+                job.found(self._solution(search, stopped_by="deadline"))
+        allowed = 0.99 * search.allowed(root.cost if search.x is None else search.cost)
+        began = time.perf_counter()
+        outcome = scip.search(program, search.x, allowed, job, hurried=self._is_window)
+        self.lp.seconds += time.perf_counter() - began
+        if outcome is None:
+            return
+        search.solver = "scip"
+        search.stopped_by = "deadline" if outcome.timed_out else "node_limit"
+        search.prove(outcome.lowest_cost)
+
+        # The LP has the last word, since SCIP's small errors would pile up along a mission.
+        self.lp.stop_at = np.inf
+        point = self.lp.solve_fixed(root, self._integers, outcome.x)
+        search.offer(point.x if point else outcome.x)
+        if search.x is None:
+            raise SolverError("SCIP gave a schedule that breaks a limit. Try solver='highs'.")
+
+    def _keep_the_plan_in_hand(self, search: Search, error: Exception) -> None:
+        if isinstance(error, TimeoutError):
+            search.stopped_by = "deadline"
+        else:
+            search.stopped_by = "failed"
+            log.warning("Warning: %s The best plan so far is used, with its true gap.", error)
+
+    def _solution(
+        self, search: Search, continues: bool = False, stopped_by: str | None = None
+    ) -> Solution:
+        assert search.x is not None
+        return Solution(
+            self.presolved.values(search.x),
+            objective=-search.cost * self._objective_unit,
+            distance=max(search.cost - search.lowest, 0.0) * self._objective_unit,
+            solver=search.solver,
+            seconds=self.lp.seconds,
+            stopped_by=stopped_by or search.stopped_by,
+            continues=continues,
+        )

@@ -1,0 +1,163 @@
+"""A compiled problem as one list of terms, each a coefficient times a parameter.
+
+cvxpy compiles a problem to a map from its parameters to its matrices. Applying that map ourselves
+skips checks and copies that take far longer than the LP. Only this file reads cvxpy's form of it.
+
+    demand·x + y ≤ 2·rating   has the terms   (row 0, column x, parameter demand, 1),
+    (row 0, column y, parameter "one", 1)   and   (row 0, right-hand side, parameter rating, 2).
+"""
+
+from __future__ import annotations
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ParamConeProg
+
+from shipems.fast.dpp import Rewritten
+from shipems.model.build import Model
+from shipems.solving.standard_form import columns_of, integers_of
+
+OBJECTIVE = -1  # the row of the costs, which are minimised
+CONSTANT = -1  # the column of the right-hand sides, and of the objective's offset
+
+
+class Terms:
+    """The first `equalities` rows say A·x = b, and the others A·x ≤ b. Bounds are rows too."""
+
+    def __init__(self, problem: cp.Problem, model: Model) -> None:
+        rewritten = Rewritten(problem, model)
+        compiled = _compile(rewritten.problem)
+        del rewritten.problem
+        self._refresh = rewritten.refresh
+        self.columns = columns_of(compiled)  # of each variable, by its id
+        self.integer, binary = integers_of(compiled)
+        self.equalities = compiled.cone_dims.zero
+        self.rows = compiled.constr_size
+
+        self.one = compiled.total_param_size  # the place in the vector of parameters that holds 1
+        starts = compiled.param_id_to_col
+        self._parameters = [(each, starts[each.id]) for each in compiled.parameters]
+        self._factors = np.zeros((2, 0), dtype=int)  # of the products that follow that place
+
+        self.row, self.column, self.parameter = np.zeros((3, 0), dtype=np.int32)
+        self.coefficient = np.zeros(0)
+        self._read_rows(compiled)
+        self._read_bounds(compiled, binary)
+        if rewritten.served.id in self.columns:
+            self._substitute_served(rewritten.served, model)
+
+        self._vector = np.ones(self.one + 1 + self._factors.shape[1])
+        self._views = [
+            (each, self._vector[start : start + each.size].reshape(each.shape, order="F"))
+            for each, start in self._parameters
+        ]
+
+    def vector(self) -> np.ndarray:
+        """The present value of every parameter, then 1, and then the products of parameters."""
+        self._refresh()
+        for parameter, view in self._views:
+            view[...] = parameter.value
+        return self._with_products(self._vector)
+
+    def typical(self) -> np.ndarray:
+        """The same, but a magnitude that is not 0 merely because it happens to be so now."""
+        vector = np.abs(self.vector())
+        for parameter, start in self._parameters:
+            part = vector[start : start + parameter.size]
+            part[part == 0] = part.max(initial=0)
+        return self._with_products(vector)
+
+    def forget(self) -> None:
+        """Free the list of terms, which is large. `vector` still works."""
+        del self.row, self.column, self.parameter, self.coefficient
+
+    def _with_products(self, vector: np.ndarray) -> np.ndarray:
+        if self._factors.size:
+            vector[self.one + 1 :] = vector[self._factors[0]] * vector[self._factors[1]]
+        return vector
+
+    def _append(
+        self, row: np.ndarray, column: np.ndarray, parameter: np.ndarray, coefficient: np.ndarray
+    ) -> None:
+        used = coefficient != 0
+        self.row = np.append(self.row, row[used].astype(np.int32))
+        self.column = np.append(self.column, column[used].astype(np.int32))
+        self.parameter = np.append(self.parameter, parameter[used].astype(np.int32))
+        self.coefficient = np.append(self.coefficient, coefficient[used])
+
+    def _read_rows(self, compiled: ParamConeProg) -> None:
+        """Row j·m + i of cvxpy's tensor gives -A[i, j], and its last m rows give b."""
+        count = len(self.integer)
+        tensor = sp.coo_array(compiled.A)
+        column, row = np.divmod(tensor.row, self.rows)
+        is_rhs = column == count
+        column[is_rhs] = CONSTANT
+        self._append(row, column, tensor.col, np.where(is_rhs, tensor.data, -tensor.data))
+
+        costs = sp.coo_array(compiled.q)
+        column = np.where(costs.row == count, CONSTANT, costs.row)
+        self._append(np.full(costs.nnz, OBJECTIVE), column, costs.col, costs.data)
+
+    def _read_bounds(self, compiled: ParamConeProg, binary: np.ndarray) -> None:
+        """A variable's own bounds may hold parameters too."""
+        for sign, moving, fixed in [
+            (-1.0, compiled.lb_tensor, compiled.lower_bounds),
+            (1.0, compiled.ub_tensor, compiled.upper_bounds),
+        ]:
+            if moving is not None:
+                self._add_bounds(sign, sp.csr_array(moving))
+            elif fixed is not None:
+                self._add_bounds(sign, self._constants(fixed))
+        self._add_bounds(-1.0, self._constants(np.where(binary, 0.0, -np.inf)))
+        self._add_bounds(1.0, self._constants(np.where(binary, 1.0, np.inf)))
+
+    def _constants(self, values: np.ndarray) -> sp.csr_array:
+        count = len(values)
+        cells = (np.arange(count), np.full(count, self.one))
+        return sp.csr_array((values, cells), shape=(count, self.one + 1))
+
+    def _add_bounds(self, sign: float, bounds: sp.csr_array) -> None:
+        """sign·x ≤ sign·bound, for each column whose bound is finite."""
+        column = np.flatnonzero(np.isfinite(bounds.sum(axis=1)))
+        row = self.rows + np.arange(len(column))
+        self.rows += len(column)
+        self._append(row, column, np.full(len(row), self.one), np.full(len(row), sign))
+        sides = sp.coo_array(bounds[column])
+        self._append(row[sides.row], np.full(sides.nnz, CONSTANT), sides.col, sign * sides.data)
+
+    def _substitute_served(self, served: cp.Variable, model: Model) -> None:
+        """Put demand·level/n in the place of its stand-in, and drop the stand-in's columns."""
+        stand_in = self.columns.pop(served.id).ravel("F")
+        level = self.columns[model.x.level.id].ravel("F")
+        demand = next(at for each, at in self._parameters if each is model.inputs.paper.demand_mw)
+        levels = np.repeat(model.plant.loads.levels, model.steps)
+
+        terms = np.flatnonzero((self.column >= stand_in[0]) & (self.column <= stand_in[-1]))
+        cell = self.column[terms] - stand_in[0]
+        self._factors = np.array([self.parameter[terms], demand + cell])
+        self.parameter[terms] = self.one + 1 + np.arange(len(terms))
+        self.coefficient[terms] /= levels[cell]
+        self.column[terms] = level[cell]
+
+        def renumbered(columns: np.ndarray) -> np.ndarray:
+            return np.where(columns > stand_in[-1], columns - len(stand_in), columns)
+
+        self.column = renumbered(self.column)
+        self.columns = {key: renumbered(at) for key, at in self.columns.items()}
+        self.integer = np.delete(self.integer, stand_in)
+
+
+def _compile(problem: cp.Problem) -> ParamConeProg:
+    """cvxpy picks its backend by the problem's size, and says so where nobody needs to know."""
+    # It also multiplies infinite bounds by 0, and copes with that.
+    with warnings.catch_warnings(), np.errstate(invalid="ignore"):
+        warnings.filterwarnings("ignore", ".*backend", UserWarning)
+        try:
+            data = problem.get_problem_data(cp.HIGHS)[0]
+        except ValueError:  # its backend for many parameters fails on a product that is all 0
+            problem = cp.Problem(problem.objective, problem.constraints)
+            data = problem.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)[0]
+    return data[cp.settings.PARAM_PROB]

@@ -1,0 +1,62 @@
+"""What a window must leave behind, so that the next one is feasible. See departure 6."""
+
+import cvxpy as cp
+import numpy as np
+
+from shipems.model import lines
+from shipems.model.paper import Decisions, Given, Part
+from shipems.ship.plant import Plant
+from shipems.ship.storage import Storage
+
+
+def braking_steps(units: Storage) -> np.ndarray:
+    """For how many steps each unit may still be running after it began to ramp down."""
+    by_power = np.ceil(np.maximum(units.max_mw, -units.min_mw) / units.ramp) - 1
+    by_energy = np.ceil(np.sqrt(2 / (units.soc_in * units.ramp)))
+    return np.maximum(np.minimum(by_power, by_energy), 0)
+
+
+def safe_stop(x: Decisions, plant: Plant, given: Given) -> Part:
+    """From its last power P, each unit can ramp to zero within its SoC limits.
+
+    Ramping down by ρ a step, for m more steps, draws Δt·(m·P - ρ·m(m+1)/2). That must fit into
+    what the unit holds for every m, and likewise for charging.
+    """
+    units = plant.storage
+    counts = braking_steps(units).astype(int)
+    if not counts.any():
+        return Part()
+    # One row for each unit and each m.
+    unit = np.repeat(np.arange(len(units)), counts)
+    m = np.concatenate([np.arange(1, count + 1) for count in counts])
+
+    coasting_mw = cp.multiply(m, x.storage_mw[-1, unit])
+    braking_mw = units.ramp[unit] * m * (m + 1) / 2
+    drawn = cp.multiply(units.soc_out[unit], coasting_mw - braking_mw)
+    stored = cp.multiply(units.soc_in[unit], -coasting_mw - braking_mw)
+    constraints = {
+        "safe_stop_discharging": x.soc[-1, unit] - drawn >= given.soc_min[-1, unit],
+        "safe_stop_charging": x.soc[-1, unit] + stored <= given.soc_max[-1, unit],
+    }
+    return Part(constraints)
+
+
+def safe_supply(x: Decisions, plant: Plant, of_lines: lines.Given | None) -> Part:
+    """Charging that cannot stop in one step is covered by generators.
+
+    Another storage unit will not do, as it may run empty first.
+    """
+    units = plant.storage
+    slow = np.flatnonzero(units.ramp < -units.min_mw)
+    if not slow.size:
+        return Part()
+    still_charging_mw = cp.pos(-x.storage_mw[-1, slow] - units.ramp[slow])
+    supply_mw = x.generator_mw[-1] @ plant.generators.into_zones
+    constraints = {}
+    if of_lines:
+        flow_mw = cp.Variable(len(plant.lines), name="safe_flow_mw")
+        supply_mw += flow_mw @ plant.lines.into_zones
+        constraints["safe_flow_min"] = flow_mw >= -of_lines.line_max_mw[-1]
+        constraints["safe_flow_max"] = flow_mw <= of_lines.line_max_mw[-1]
+    constraints["safe_supply"] = still_charging_mw @ units.into_zones[slow] <= supply_mw
+    return Part(constraints)

@@ -1,0 +1,145 @@
+"""One window, opened by hand."""
+
+import re
+
+import cvxpy as cp
+import highspy
+import numpy as np
+import pytest
+from helpers import battery, known, one_load, random_plant, run, scaled, teaching
+
+import shipems
+from shipems.control import typeset
+from shipems.solving import backends
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["energy-budget", "losses", "battle", "knapsack"])
+def test_cvxpy_alone_solves_the_problem_to_the_known_optimum(name):
+    case = known(name, tie_break=0)
+    window = shipems.formulate(case, horizon=len(case.demand))
+    summary = run(case, "fho").summary
+    assert window.problem.solve(cp.HIGHS) == pytest.approx(summary["objective"], rel=2e-4)
+    assert window.terms["f1"].value == pytest.approx(summary["f1"], rel=2e-4)
+    assert {"f1", "f2", "f3", "f4", "surplus"} <= window.terms.keys()
+    assert window.constraints["balance"] in window.problem.constraints
+
+
+@pytest.mark.parametrize("solver", ["auto", "scip", "HiGHS"])
+def test_a_window_from_the_middle_of_a_run_gives_that_steps_plan(solver):
+    result = run(teaching(), horizon=6)
+    window = shipems.formulate(result.case, result.state_at(20))
+    plan = window.solve(solver)
+    assert plan.objective == pytest.approx(result.solves.bound.iloc[20], rel=1e-4)
+    assert window.problem.value == pytest.approx(plan.objective)
+    assert plan.soc.index.tolist() == [20, 21, 22, 23, 24, 25]
+    assert list(plan.power_mw) == list(result.power_mw)
+    assert window.soc.value == pytest.approx(plan.soc.to_numpy())
+
+
+@pytest.mark.parametrize("size", [1, 1e-5])
+def test_shadow_prices_are_what_one_more_mw_would_add(size):
+    loads = {"name": ["near", "far"], "rated_mw": 5, "weight": [0.1, 1], "zone": ["a", "b"]}
+    generators = [{"name": "g", "max_mw": 6, "ramp_mw_per_s": 10, "zone": "a"}]
+    lines = [{"name": "c", "from_zone": "a", "to_zone": "b", "max_mw": 2}]
+    demand = {"time_s": [0, 1, 2], "near": [1, 5, 4], "far": [1, 4, 2]}
+    case = shipems.Case(loads, generators, demand, lines=lines, tie_break=0)
+    window = shipems.formulate(scaled(case, size))
+    with pytest.raises(shipems.ShipemsError, match=r"window\.solve"):
+        window.shadow_prices  # noqa: B018
+    window.solve()
+    # The last step is a kink: one MW less would cost load, but one more gains nothing.
+    assert window.shadow_prices.a.tolist() == pytest.approx([0, 0.1, 0])
+    assert window.shadow_prices.b.tolist() == pytest.approx([0, 1.25, 0])
+
+
+def test_shadow_prices_hold_the_integers():
+    window = shipems.formulate(one_load([12, 12]).variant(loads={"steps": 1}))
+    window.solve()
+    assert window.shadow_prices.bus.max() <= 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [("mps", "soc[3,Battery_1]"), ("lp", "soc(3,Battery_1)")]
+)
+def test_a_written_file_has_readable_names_and_the_same_optimum(tmp_path, kind, name):
+    units = [battery(name="Battery 1", soc_initial=0.3), battery(name="Battery-1")]
+    case = one_load([4, 12, 13, 2], {"start_s": 0}, storage=units, omega=(0.01, 0.01, 0.1))
+    window = shipems.formulate(case.variant(loads={"steps": 2}))
+    path = window.write(tmp_path / f"window.{kind}")
+    assert name in path.read_text()
+    assert not re.search(r"var\d", path.read_text())
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(str(path))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(window.problem.solve(cp.HIGHS), rel=2e-4)
+    with pytest.raises(shipems.CaseError, match=r"\.lp or \.mps"):
+        window.write(tmp_path / "window.txt")
+
+
+def test_every_part_of_the_model_is_typeset():
+    for seed in range(8):
+        window = shipems.formulate(random_plant(seed), horizon=3)
+        assert window.constraints.keys() <= typeset.CONSTRAINTS.keys()
+        assert window.weights.keys() <= typeset.TERMS.keys()
+    window.require(window.generator_mw <= 7)
+    assert "generator_mw <= 7" in window._repr_markdown_()
+    assert r"\sum" in window._repr_markdown_()
+
+
+@pytest.mark.parametrize("method", ["fho", "rho"])
+def test_maximize_replaces_the_objective(method):
+    def least_power(window):
+        window.add_cost(-100 * cp.sum(window.generator_mw))
+        window.require(window.terms["f1"] >= 0, window.operability >= 0.25)
+        window.maximize(-cp.sum(window.generator_mw))
+
+    result = run(one_load([4] * 5, horizon=2), method, extend=least_power)
+    assert result.served_mw.motor.tolist() == pytest.approx([1] * 5)
+    assert (result.summary["extension_kept"], result.summary["extension_cost"]) == (True, 0)
+
+
+@pytest.mark.parametrize("solver", ["auto", "scip"])
+def test_a_constraint_can_be_taken_out(solver):
+    window = shipems.formulate(one_load([12, 12]))
+    assert window.solve(solver).served_mw.motor.tolist() == pytest.approx([10, 10])
+    del window.constraints["generator_max"], window.constraints["generator_ramp_up"]
+    assert window.solve(solver).served_mw.motor.tolist() == pytest.approx([12, 12])
+
+
+@pytest.mark.parametrize("solver", ["highs", "scipy"])
+def test_any_solver_is_right_on_a_rig_of_100_w(solver):
+    case = teaching(omega=None, surplus_cost=None, horizon=5)
+    case = case.variant(demand=case.demand.iloc[14:30])
+    for method in ("fho", "rho"):
+        ship, rig = run(case, method), run(scaled(case, 1e-5), method, solver=solver)
+        assert rig.summary["objective"] == pytest.approx(1e-5 * ship.summary["objective"], rel=1e-3)
+        assert set(rig.solves.solver) == {solver}
+        assert rig.steps.followed.all()
+
+
+def test_a_solver_that_tells_no_bound_is_held_to_the_lps():
+    assert "scipy" not in backends.BACKENDS
+    solve = run(known("knapsack"), "fho", solver="scipy").solves.iloc[0]
+    assert solve.bound > 36 * (1 + 1e-4)
+    assert solve.status != "optimal"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"state": shipems.State(99, [], [], np.zeros(1))}, "outside the mission"),
+        ({"state": 3}, "must be a State"),
+        ({"horizon": 0}, "must be above 0"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(shipems.CaseError, match=message):
+        shipems.formulate(one_load([1, 1]), **arguments)
+
+
+def test_the_resolved_case_has_the_values_that_the_model_uses():
+    case = one_load([1, 1], storage=[battery()])
+    assert case.resolved.storage.loc["b", ["min_mw", "alpha"]].tolist() == [-4, 0.5]
+    assert case.variant(storage={"max_mw": 9}).resolved.storage.min_mw.b == -9

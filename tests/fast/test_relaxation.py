@@ -1,0 +1,143 @@
+"""The warm LP, with its merit order, folding and borrowed bases, against the whole LP solved afresh."""
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import (
+    battery,
+    crowded,
+    event,
+    one_load,
+    random_case,
+    random_plant,
+    run,
+    scaled,
+    slowed,
+)
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import shipems
+from shipems.fast import crash
+from shipems.fast.relaxation import Relaxation
+from shipems.fast.simplex import Simplex
+
+
+@pytest.fixture
+def bands(monkeypatch):
+    """Checks every solve. Lists the ranks that the LP then held, and the nodes it had folded."""
+    seen, solve = [], Relaxation._optimum
+
+    def checked(self, program, *args, **options):
+        point = solve(self, program, *args, **options)
+        rows = LinearConstraint(program.matrix(), program.row_low, program.row_high)
+        whole = milp(program.cost, bounds=Bounds(program.low, program.high), constraints=rows)
+        if point:
+            assert program.admits(point.x)
+        if self._cuts.count:  # they may raise the cost; test_bounds.py checks by how much
+            assert not point or point.cost >= whole.fun + program.offset - 1e-5
+        else:
+            assert whole.success == bool(point)
+            assert not point or point.cost == pytest.approx(
+                whole.fun + program.offset, rel=1e-6, abs=1e-5
+            )
+        seen.append((self._lp.depth, len(self._lp.folding.group) - len(self._lp.folding.kept)))
+        return point
+
+    monkeypatch.setattr(Relaxation, "_optimum", checked)
+    return seen
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_merit_order_follows_the_margin_both_ways(bands, seed, monkeypatch):
+    monkeypatch.setattr("shipems.fast.relaxation.REVIEW", 2)
+    run(crowded(seed) if seed < 2 else slowed(scaled(crowded(seed), 1e-3), 3600))
+    changes = np.diff([depth for depth, _ in bands])
+    assert changes.min() < 0 < changes.max()
+
+
+def test_identical_units_are_folded_while_they_are_alike(bands, monkeypatch):
+    monkeypatch.setattr("shipems.fast.relaxation.REVIEW", 2)
+    twins = [battery(name=n, soc_initial=soc) for n, soc in [("b", 0.3), ("c", 0.33)]]
+    case = one_load([4] * 6 + [12] * 14, storage=twins, horizon=4, omega=(0.05, 0.03, 0.5))
+    result = run(case.variant(events=[event(12, "c", 0.1, foreseen=False)]))
+    folded = [count for _, count in bands]
+    assert folded[0] == folded[-1] == 0 < max(folded)
+    assert result.power_mw.b.loc[8:11].tolist() == result.power_mw.c.loc[8:11].tolist()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sets_that_stop_and_a_convex_cost(bands, seed):
+    def reserve(window):
+        window.add_cost(cp.sum(cp.pos(window.generator_mw - 2)))
+
+    run(random_plant(seed, surprises=True), horizon=4, extend=reserve)
+    assert len(bands) >= 16
+
+
+@pytest.mark.parametrize("case", [crowded(0), crowded(1), random_plant(0), random_plant(1)])
+def test_starting_from_blocks_changes_no_optimum(bands, case, monkeypatch):
+    for name, steps in {"POOLED": 2, "KEPT": 3, "AHEAD": 2, "LONG": 5}.items():
+        monkeypatch.setattr(crash, name, steps)
+    run(case, "fho")
+    assert bands
+
+
+def test_a_point_that_has_drifted_from_its_rows_is_worked_out_afresh(bands):
+    """From the blocks' basis, HiGHS ends this one 3e-3 off a row and calls that optimal."""
+    rng, case = np.random.default_rng(7008), random_case(7008)
+    times = int(rng.integers(26, 90))
+    demand = pd.concat([case.demand] * times)
+    demand = demand * rng.uniform(0.8, 1.1, (len(demand), 1)) if rng.random() < 0.6 else demand
+    demand.index = pd.Index(np.arange(len(demand)) * case.dt_s, name="time_s")
+    events = case.events.assign(time_s=case.events.time_s * times)
+    result = run(slowed(scaled(case.variant(demand=demand, events=events), 100), 3600), "fho")
+    assert result.summary["objective"] == pytest.approx(660440.864)
+
+
+def test_a_block_with_no_optimum_is_only_a_bad_start(bands):
+    def rising(window):
+        free = window.variable("free")
+        window.require(free[:-1] <= free[1:], free[-1] <= 1)
+        window.add_cost(-cp.sum(free))
+
+    result = run(one_load([5] * 300), "fho", extend=rising)
+    assert result.variables.free.to_numpy() == pytest.approx(1)
+
+
+def test_blocks_leave_the_whole_lp_little_to_do(monkeypatch):
+    pivots, solve = [], Simplex.solve
+
+    def counted(self, stop_at=np.inf, make_sure=False):
+        optimum = solve(self, stop_at, make_sure)
+        if make_sure:  # the whole LP, and not a block
+            pivots.append(self.highs.getInfo().simplex_iteration_count)
+        return optimum
+
+    monkeypatch.setattr(Simplex, "solve", counted)
+    run(shipems.load_case("hrrl"), "fho")
+    assert 0 < sum(pivots) < 1500  # from a plain start it takes 6,000
+
+
+def test_an_empty_store_beside_one_at_full_power_needs_no_search():
+    """The stores cannot be pooled: what the large one takes in, it can never give back."""
+    rng = np.random.default_rng(0)
+    rated = rng.uniform(0.02, 0.15, 14)
+    loads = [
+        {"name": f"l{n}", "rated_mw": mw, "weight": [1, 0.4, 0.1][n % 3], "steps": 1}
+        for n, mw in enumerate(rated)
+    ]
+    swell = np.sin(np.arange(60)[:, None] / rng.uniform(30, 90, 14) + rng.uniform(0, 6, 14))
+    demand = {f"l{n}": mw for n, mw in enumerate((rated * (0.8 + 0.15 * swell)).T)}
+    stores = {"name": ["bank", "pack"], "kind": "battery", "max_mw": [0.15, 0.06]}
+    stores |= {"energy_mj": [70, 20], "ramp_mw_per_s": 0.3, "soc_min": 0.2, "soc_max": 0.8}
+    case = shipems.Case(
+        loads,
+        [{"name": "g", "max_mw": 0.4, "ramp_mw_per_s": 1}],
+        demand | {"time_s": range(60)},
+        stores | {"soc_initial": [0.5, 0.32]},
+    )
+    state = shipems.Ship(case).state
+    solve = shipems.Controller(case).step(state, case.demand.to_numpy()).solve
+    assert solve.solver == "highs"
+    assert solve.gap < 5e-4
