@@ -36,7 +36,7 @@ def test_a_case_with_no_storage_has_a_flat_loss():
 
 def test_the_loss_tries_heavy_weights_without_a_warning(monkeypatch, caplog):
     log, run = logging.getLogger("shipems"), tuning.run
-    monkeypatch.setattr(tuning, "run", lambda *a, **k: log.warning("outbids") or run(*a, **k))
+    monkeypatch.setattr(tuning, "run", lambda *a, **k: log.warning("outweighs") or run(*a, **k))
     tuning.Loss(one_load([3, 4]))
     log.warning("afterwards")
     assert caplog.messages == ["afterwards"]

@@ -16,7 +16,7 @@ def tolerance(plant: Plant, task: Task) -> Tolerance:
     """The setting `gap` is a share of the objective, unless that would hide something.
 
     It would hide whole loads where the objective is large for another reason: a constant, a vast
-    battery, or weights that lie far apart. It would also hide the fuel.
+    battery, or weights that lie far apart. It would also hide fuel and money.
     """
     gap, weight, rated_mw = plant.settings.gap, task.ahead.weight, plant.loads.rated_mw
     largest_f1 = float(weight.sum(axis=0) @ rated_mw) or np.inf
@@ -31,8 +31,14 @@ def tolerance(plant: Plant, task: Task) -> Tolerance:
 
 def _cost_of_energy(plant: Plant, task: Task) -> float:
     """Roughly what it takes off the objective to make the window's demand."""
-    generators, ahead = plant.generators, task.ahead
-    if not (generators.fuel and plant.settings.fuel_price):
+    ahead, settings = task.ahead, plant.settings
+    cost_per_mw = 0.0
+    if plant.generators.fuel:
+        cost_per_mw += settings.fuel_price * plant.generators.kg_per_mj
+    if plant.has_prices:
+        prices = plant.prices[plant.steps_from(task.state, len(ahead))]
+        cost_per_mw += settings.price_weight * np.abs(prices).max(axis=1).mean() / 3600
+    if not cost_per_mw:
         return 0.0
     made_mw = np.minimum(ahead.demand_mw.sum(axis=1), ahead.generators.high.sum(axis=1))
-    return plant.settings.fuel_price * generators.kg_per_mj * float(made_mw.sum())
+    return cost_per_mw * float(made_mw.sum())

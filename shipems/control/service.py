@@ -29,6 +29,8 @@ WEIGHED_BY = {
     "omega": ("f2", "f3", "f4", "charge_early", "paid_twice", "later_storage"),
     "surplus_cost": ("surplus",),
     "fuel_price": ("fuel_kg", "later_starts"),
+    "price_weight": ("energy_cost",),
+    "soc_final_weight": ("soc_shortfall_mj",),
 }
 TIE_BREAKS = ("unswitched", "unused_lines")
 DISCOUNTS = (1e2, 1e4, 1e6)  # by which the derived terms are divided, in turn

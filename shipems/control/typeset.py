@@ -15,6 +15,8 @@ TERMS = {
     "unused_lines": r"\sum_t \sum_k (F^{useful}_{kt} - \lvert F_{kt} \rvert)",
     "unswitched": r"\sum_t \sum_g (1 - start_{gt} - stop_{gt})",
     "fuel_kg": r"\sum_t \sum_g (\Delta t\, \dot m_g(P^G_{gt}) + m^{start}_g\, start_{gt})",
+    "energy_cost": r"\sum_t \sum_g price_{gt}\, P^G_{gt}\, \Delta t / 3600",
+    "soc_shortfall_mj": r"\sum_e E_e \max(SoC^{final}_e - SoC_{eT}, 0)",
     "terminal_value": r"\sum_j price_j\, kept_j",
     "paid_twice": r"\sum_j kept_j",
     "pickup": r"\sum_g value_g\, P^G_{gT}",

@@ -9,12 +9,14 @@ import numpy as np
 
 from shipems.model import losses, paper, starts
 from shipems.model.charge_early import charge_early
+from shipems.model.final_soc import final_soc
 from shipems.model.fuel import fuel, fuel_kg
 from shipems.model.inputs import Inputs, ratings_of
 from shipems.model.lines import Flows, lines
 from shipems.model.look_ahead import look_ahead
 from shipems.model.paper import Part
 from shipems.model.pickup import pickup
+from shipems.model.prices import prices
 from shipems.model.safe_stop import safe_stop, safe_supply
 from shipems.model.terminal_value import terminal_value
 from shipems.ship.plant import Plant
@@ -44,6 +46,8 @@ class Model:
         self.fuel_kg = fuel_kg(self.x, plant, self.running, self.starting)
         if plant.generators.burns_fuel:
             self.add(fuel(self.fuel_kg, plant))
+        if inputs.prices:
+            self.add(prices(self.x, plant, inputs.prices))
         if inputs.pickup:
             self.add(pickup(self.x, inputs.pickup))
 
@@ -54,7 +58,9 @@ class Model:
             return
         lost_mw = losses.lost_mw(x, plant, inputs.paper)
         self.add(paper.storage(x, ship, inputs.paper, lost_mw))
-        self.add(charge_early(x, plant))
+        self.add(final_soc(x, plant))
+        if not (inputs.prices and inputs.ends_mission):  # then the prices alone say when to charge
+            self.add(charge_early(x, plant))
         if plant.settings.safe_stop and not inputs.ends_mission:
             self.add(safe_stop(x, plant, inputs.paper))
             self.add(safe_supply(x, plant, inputs.lines))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shipems.model import lines, look_ahead, paper, pickup, starts, terminal_value
+from shipems.model import lines, look_ahead, paper, pickup, prices, starts, terminal_value
 from shipems.model.paper import Data
 from shipems.ship.device import Limits, Reach
 from shipems.ship.plant import Conditions, Plant
@@ -43,6 +43,7 @@ class Inputs:
     look_ahead: look_ahead.Given | None
     terminal_value: terminal_value.Given | None
     pickup: pickup.Given | None
+    prices: prices.Given | None
 
 
 def ratings_of(plant: Plant) -> paper.Ratings:
@@ -67,13 +68,15 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
     given = _paper(plant, task)
     may_stop, goes_on = plant.generators.may_stop, not task.ends_mission
 
-    of_later = of_energy = of_pickup = None
+    of_later = of_energy = of_pickup = of_prices = None
     if goes_on and may_stop and task.later is not None:
         of_later = look_ahead.prepare(plant, state, ahead, task.later)
     if goes_on and task.energy_value is not None:
         of_energy = terminal_value.prepare(plant, task.energy_value, np.asarray(given.soc_min)[-1])
     if goes_on and task.pickup_value is not None:
         of_pickup = pickup.Given(task.pickup_value)
+    if plant.has_prices:
+        of_prices = prices.Given(plant.prices[plant.steps_from(state, len(ahead))])
     return Inputs(
         ends_mission=task.ends_mission,
         paper=given,
@@ -83,6 +86,7 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
         look_ahead=of_later,
         terminal_value=of_energy,
         pickup=of_pickup,
+        prices=of_prices,
     )
 
 

@@ -85,6 +85,7 @@ class Plant:
         self.slack_mw = 1e-6 * self.unit_mw
         self.derived = derived(case._given)  # the weights that the case does not give
         self.scheduled = self._by_step(case.availability, self.devices, 1.0)
+        self.has_prices = case.prices is not None
         self.prices = self._by_step(case.prices, list(generators.index), 0.0)
 
     def _by_step(self, table: pd.DataFrame | None, names: list[str], default: float) -> np.ndarray:

@@ -53,7 +53,7 @@ def committed(seed):
     """Two steps and three unequal generators that may stop, so that the cuts have work to do."""
     rng = np.random.default_rng(seed)
     max_mw = rng.choice([2.0, 3.0], 3)
-    generators = {"name": list("abc"), "max_mw": max_mw, "min_mw": 0.3 * max_mw}
+    generators = {"name": list("ghk"), "max_mw": max_mw, "min_mw": 0.3 * max_mw}
     generators |= {"ramp_mw_per_s": rng.choice([1, 9]), "sfoc_50": 300, "sfoc_100": 200}
     generators |= {"start_s": [0, 0, rng.choice([0, np.nan])]}
     stores = [battery(max_mw=0.5, ramp_mw_per_s=9, soc_initial=0.21)] * (seed % 3 == 0)

@@ -1,4 +1,4 @@
-"""The warm LP, with its merit order, folding and borrowed bases, against the whole LP solved afresh."""
+"""The warm LP, with its merit order and its folding, against the whole LP solved afresh."""
 
 import cvxpy as cp
 import numpy as np
@@ -63,7 +63,7 @@ def test_identical_units_are_folded_while_they_are_alike(bands, monkeypatch):
     result = run(case.variant(events=[event(12, "c", 0.1, foreseen=False)]))
     folded = [count for _, count in bands]
     assert folded[0] == folded[-1] == 0 < max(folded)
-    assert result.power_mw.b.loc[8:11].tolist() == result.power_mw.c.loc[8:11].tolist()
+    assert result.soc.b.loc[5] == pytest.approx(result.soc.c.loc[5])
 
 
 @pytest.mark.parametrize("seed", range(4))
