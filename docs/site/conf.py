@@ -23,7 +23,7 @@ ROOT = Path(__file__).resolve().parents[2]
 MATHJAX = "mathjax@3.2.2"
 SCRIPTS = ROOT / "build" / MATHJAX
 REPORT = "notebooks/06_summary"
-MANUAL = ["model", "plant", "guided", "data", "cases", "results", "python", "extending"]
+MANUAL = ["model", "plant", "cases", "results", "python", "extending", "guided", "hedged", "data"]
 
 # The pages below each page. A page goes to the first pattern that it matches.
 NAVIGATION = {
