@@ -19,6 +19,7 @@ from shipems.fast.simplex import BASIC, LOWER, Simplex, duals
 POOLED = 6  # steps that become one in the coarser LP
 KEPT = 150  # steps of each block's solution that stay
 AHEAD = 50  # and further steps that it looks at
+WIDER = 6  # a shortage may outlast a block, so a very long LP gets a second pass of wider ones
 LONG = KEPT + AHEAD  # steps, from which on an LP is started so
 
 
@@ -26,16 +27,35 @@ def basis(matrix: sp.csc_array, table: np.ndarray, step: np.ndarray) -> np.ndarr
     """The status of each row and column. `table` and `step` are laid out as `Simplex` says."""
     status = np.full(len(step), LOWER)
     status[: matrix.shape[0]] = BASIC
-    _improve(matrix, table, step, status)
+    prices = _improve(matrix, table, step, status)
+    if step.max() >= 2 * WIDER * (KEPT + AHEAD):
+        _by_blocks(matrix, table, step, status, prices, WIDER)
     return status
 
 
 def _improve(
     matrix: sp.csc_array, table: np.ndarray, step: np.ndarray, status: np.ndarray
 ) -> np.ndarray:
-    """Improve `status` in place, block by block, and return the duals."""
+    """Improve `status` in place, and return the duals."""
+    if step.max() < KEPT + AHEAD:
+        prices = np.zeros(matrix.shape[0])
+    else:
+        prices = _coarse(matrix, table, step, status)
+    _by_blocks(matrix, table, step, status, prices)
+    return prices
+
+
+def _by_blocks(
+    matrix: sp.csc_array,
+    table: np.ndarray,
+    step: np.ndarray,
+    status: np.ndarray,
+    prices: np.ndarray,
+    wider: int = 1,
+) -> None:
+    """Solve one block after another. `status` and the duals, `prices`, are improved in place."""
     count, steps = matrix.shape[0], step.max() + 1
-    prices = _coarse(matrix, table, step, status) if steps > KEPT + AHEAD else np.zeros(count)
+    kept, ahead = wider * KEPT, wider * AHEAD
     reduced = table[0, count:] - prices @ matrix
 
     # With rows and columns in the order of time, each block is a slice.
@@ -45,8 +65,9 @@ def _improve(
     row_step, column_step = step[row_order], step[count + column_order]
     x = np.zeros(matrix.shape[1])  # in that order too
 
-    for start in range(0, max(steps - AHEAD, 1), KEPT):
-        span = start, start + KEPT + AHEAD
+    start = 0
+    while start < max(steps - ahead, 1):
+        span = start, start + kept + ahead
         row_slice = slice(*row_step.searchsorted(span))
         column_slice = slice(*column_step.searchsorted(span))
         rows, columns = row_order[row_slice], column_order[column_slice]
@@ -72,7 +93,18 @@ def _improve(
         status[nodes] = lp.status()
         reduced[columns] -= (duals(solution) - prices[rows]) @ block
         prices[rows] = duals(solution)
-    return prices
+        start += _steps_to_keep(step[nodes] - start, status[nodes], len(rows), kept)
+
+
+def _steps_to_keep(step: np.ndarray, status: np.ndarray, rows: int, most: int) -> int:
+    """Cut a block where the part before has as many basic members as rows, if it can be.
+
+    The kept parts then join into one basis. Cut elsewhere, HiGHS has to mend it, and much is lost.
+    """
+    basic = np.bincount(step[status == BASIC], minlength=most)[:most]
+    excess = np.cumsum(basic - np.bincount(step[:rows], minlength=most)[:most])
+    balanced = np.flatnonzero(excess == 0) + 1
+    return int(balanced[-1]) if balanced.size and balanced[-1] >= most / 3 else most
 
 
 def _coarse(

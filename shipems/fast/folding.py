@@ -11,6 +11,7 @@ only the LP's numbers, so it stays right whatever is added to the model.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,6 +30,11 @@ class Graph:
     step: np.ndarray  # of each node
     single: np.ndarray  # the nodes that are never folded
 
+    @cached_property
+    def series(self) -> np.ndarray:
+        """For each node, a number that it shares with the same row or column in the other steps."""
+        return np.cumsum(np.diff(self.step, prepend=-2) != 1)
+
 
 def classes(graph: Graph, table: np.ndarray, entries: np.ndarray) -> np.ndarray:
     """For each node, the first node of its class.
@@ -44,7 +50,7 @@ def classes(graph: Graph, table: np.ndarray, entries: np.ndarray) -> np.ndarray:
     row, column, weight = graph.row_of, graph.rows + graph.column_of, _mixed(_bits(entries))
     # A difference in one step would take a pass to reach each next step. So every node also takes
     # in the colours of its own series: the same device and quantity, in the other steps.
-    series = np.cumsum(np.diff(graph.step, prepend=-2) != 1)
+    series = graph.series
 
     count = 0
     while True:
@@ -74,17 +80,19 @@ def _mixed(colour: np.ndarray) -> np.ndarray:
 class Folding:
     """The LP with one row or column for each class. A column stands for its whole class."""
 
-    def __init__(self, graph: Graph, leader: np.ndarray) -> None:
-        self._graph, self._leader = graph, leader
-        self.kept, self.group, self.size = np.unique(
-            leader, return_inverse=True, return_counts=True
-        )
+    def __init__(self, graph: Graph, leader: np.ndarray, left_out: np.ndarray) -> None:
+        """`leader` is what `classes` gives. The rows marked in `left_out` are not in the LP."""
+        self._graph, self._leader, self._left_out = graph, leader, left_out
+        node = np.arange(len(leader))
+        is_in = np.append(~left_out, np.ones(len(leader) - graph.rows, dtype=bool))
+        self.kept, self.size = np.unique(leader[is_in], return_counts=True)
+        self.group = self.kept.searchsorted(leader)  # of each node that is in: its place in the LP
         self.rows = int(self.kept.searchsorted(graph.rows))
         self.columns = len(self.kept) - self.rows
-        self._followers = np.flatnonzero(leader != np.arange(len(leader)))
+        self._followers = np.flatnonzero(leader != node)
         self._their_leaders = leader[self._followers]
 
-        self._entries = np.flatnonzero(leader[graph.row_of] == graph.row_of)
+        self._entries = np.flatnonzero(((leader == node) & is_in)[graph.row_of])
         row = self.group[graph.row_of[self._entries]]
         column = self.group[graph.rows + graph.column_of[self._entries]] - self.rows
         cells, self._cell = np.unique(column * self.rows + row, return_inverse=True)
@@ -104,8 +112,8 @@ class Folding:
 
     def duals(self, folded: np.ndarray) -> np.ndarray:
         """The rows of a class share its dual."""
-        group = self.group[: self._graph.rows]
-        return folded[group] / self.size[group]
+        group = np.where(self._left_out, 0, self.group[: self._graph.rows])
+        return np.where(self._left_out, 0.0, folded[group] / self.size[group])
 
     def fits(self, table: np.ndarray, entries: np.ndarray) -> bool:
         """Are the members of each class still alike, with these numbers?"""
@@ -118,7 +126,7 @@ class Folding:
             return True
         # Each node must meet each class with the same weight as its leader does.
         row, column = graph.row_of, graph.rows + graph.column_of
-        of_class = np.sqrt(2.0 + self.group)
+        of_class = np.sqrt(2.0 + self._leader)
         weights = np.bincount(row, entries * of_class[column], len(of_class))
         weights += np.bincount(column, entries * of_class[row], len(of_class))
         return self._alike(weights)

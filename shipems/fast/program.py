@@ -79,7 +79,7 @@ class Program:
         """Is it that problem with tighter limits? Rows that have been dropped are not compared."""
         if not np.array_equal(self.cost, wider.cost):
             return False
-        if not np.array_equal(self.entries, wider.entries):
+        if not np.allclose(self.entries, wider.entries, rtol=1e-12, atol=0):
             return False
         counts = np.isfinite(self.row_low) | np.isfinite(self.row_high)
         lows = [(self.low, wider.low), (self.row_low[counts], wider.row_low[counts])]

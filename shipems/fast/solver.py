@@ -224,6 +224,8 @@ class FastSolver:
 
     def _keep_the_last_loads(self, search: Search, root: Point, point: Point) -> None:
         """Two more guesses: the knapsack's loads in every step, and in the newest step alone."""
+        if not self.lp.loads.integer.any():
+            return
         rounded = Rounding(search.program, point.order, point.x).by_knapsack()
         if search.job.first_step_only:
             search.offer_point(self.lp.solve_fixed(root, self._integers, rounded))

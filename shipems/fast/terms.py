@@ -21,6 +21,7 @@ from shipems.model.build import Model
 from shipems.solving.standard_form import columns_of, integers_of
 
 OBJECTIVE = -1  # the row of the costs, which are minimised
+LARGE = 20_000  # variables
 CONSTANT = -1  # the column of the right-hand sides, and of the objective's offset
 
 
@@ -155,9 +156,11 @@ def _compile(problem: cp.Problem) -> ParamConeProg:
     # It also multiplies infinite bounds by 0, and copes with that.
     with warnings.catch_warnings(), np.errstate(invalid="ignore"):
         warnings.filterwarnings("ignore", ".*backend", UserWarning)
+        is_large = sum(variable.size for variable in problem.variables()) > LARGE
         try:
-            data = problem.get_problem_data(cp.HIGHS)[0]
-        except ValueError:  # its backend for many parameters fails on a product that is all 0
+            backend = cp.COO_CANON_BACKEND if is_large else None
+            data = problem.get_problem_data(cp.HIGHS, canon_backend=backend)[0]
+        except ValueError:  # its backend for large problems fails on a product that is all 0
             problem = cp.Problem(problem.objective, problem.constraints)
             data = problem.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)[0]
     return data[cp.settings.PARAM_PROB]

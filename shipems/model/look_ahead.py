@@ -8,6 +8,7 @@ be on line early enough to have ramped up as well. Steps are counted from the wi
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -39,7 +40,7 @@ def periods(generators: Generators, steps: int) -> Periods:
     ramp_steps = generators.ramp_steps[stoppable]
     on_line = generators.delay[stoppable]  # if it is ordered now
     ramped_up = on_line + ramp_steps
-    back = ramped_up + generators.min_down[stoppable]  # if it is stopped now
+    back = on_line + generators.min_down[stoppable]  # if it is stopped now
     cuts = [[0], on_line, on_line + 1, ramped_up, ramped_up + 1, back, back + steps - 1]
     first = np.unique(np.maximum(np.concatenate(cuts), steps))
     length = np.append(np.diff(first), LASTING * first[-1])
@@ -164,27 +165,34 @@ def _orders(ready: cp.Variable, c: Commitment, plant: Plant, given: Given) -> Pa
     order_now = cp.Variable(len(delay), name="order_now", boolean=True)
     order_later = cp.Variable(len(delay), name="order_later", boolean=True)
 
-    column = np.broadcast_to(np.arange(len(delay)), ready.shape)
-    on_early = c.on[np.clip(cut.ramp_from, 0, steps - 1), column]
-    on_at_the_end = c.on[np.full(ready.shape, steps - 1), column]
-    already = on_at_the_end + cp.multiply(given.loss_foreseen, on_early - on_at_the_end)
+    def by_the_deadline(by_step: Callable[[np.ndarray], cp.Expression]) -> cp.Expression:
+        """The deadline is the period's first step, or earlier if a loss is foreseen."""
+        usual = by_step(np.broadcast_to(cut.first[:, None], ready.shape))
+        return usual + cp.multiply(given.loss_foreseen, by_step(cut.ramp_from) - usual)
+
+    def on_line(deadline: np.ndarray) -> cp.Expression:
+        column = np.broadcast_to(np.arange(len(delay)), ready.shape)
+        return c.on[np.clip(deadline, 0, steps - 1), column]
+
+    def stopped_too_late(deadline: np.ndarray) -> cp.Expression:
+        """A stop that leaves no time to come back."""
+        stopped = []
+        for generator, away in enumerate(min_down + delay):
+            too_late = np.arange(steps) + away > deadline[:, [generator]]
+            stopped.append((1.0 * too_late) @ c.stop[:, [generator]])
+        return cp.hstack(stopped)
+
+    already = by_the_deadline(on_line) + given.on_order
     by_order_now = given.now_in_time @ cp.diag(order_now)
     by_order_later = given.later_in_time @ cp.diag(order_later)
-
-    # A stop in one of these steps leaves no time to come back.
-    stopped = []
-    for generator, away in enumerate(min_down + delay):
-        too_late = np.arange(steps) + away > cut.ramp_from[:, [generator]]
-        stopped.append((1.0 * too_late) @ c.stop[:, [generator]])
-
     must_rest = cp.multiply(1.0 * (min_down > 0), c.stop[0])
     constraints = {
         "order_allowed": order_now <= given.may_order_now,
         "order_once": order_now + order_later + c.on[-1] <= 1,
         "order_when_off": order_now + c.on[0] + must_rest <= 1,
         "later_ready_min": ready >= 0,
-        "later_ready_in_time": ready <= already + given.on_order + by_order_now + by_order_later,
-        "later_ready_unless_stopped": ready <= 1 - cp.hstack(stopped),
+        "later_ready_in_time": ready <= already + by_order_now + by_order_later,
+        "later_ready_unless_stopped": ready <= 1 - by_the_deadline(stopped_too_late),
     }
     start_fuel = generators.start_fuel_kg[c.generators]
     start_cost = plant.settings.fuel_price * start_fuel / plant.dt_s + switching_cost(plant)

@@ -127,6 +127,7 @@ class Generators(Devices):
         minimum_mw = self.min_mw * np.where(stopped, 1.0, available)
         climb_mw = self.ramp * np.arange(1, len(available) + 1)[:, None]
         reached_mw = np.fmin(np.minimum.accumulate(minimum_mw - climb_mw), floor_mw) + climb_mw
+        reached_mw = np.where(reached_mw > (1 - 1e-9) * minimum_mw, minimum_mw, reached_mw)
         return Limits(
             available,
             low=np.where(stopped, 0.0, np.maximum(reached_mw, 0.0)),

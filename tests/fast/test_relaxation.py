@@ -41,7 +41,7 @@ def bands(monkeypatch):
             assert not point or point.cost == pytest.approx(
                 whole.fun + program.offset, rel=1e-6, abs=1e-5
             )
-        seen.append((self._lp.depth, len(self._lp.folding.group) - len(self._lp.folding.kept)))
+        seen.append((self._lp.depth, (self._lp.folding.size > 1).sum()))
         return point
 
     monkeypatch.setattr(Relaxation, "_optimum", checked)
