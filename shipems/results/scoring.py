@@ -91,12 +91,12 @@ def _soc_final_shortfall_mj(plant: Plant, plan: Plan) -> pd.Series:
 
 
 def _losses_mj(plant: Plant, plan: Plan) -> float:
-    units = plant.case.storage
-    discharged_mj = np.maximum(plan.storage_mw, 0).sum(axis=0) * plant.dt_s
-    charged_mj = np.maximum(-plan.storage_mw, 0).sum(axis=0) * plant.dt_s
-    lost_going_out = discharged_mj @ (1 / units.discharge_efficiency - 1)
-    lost_going_in = charged_mj @ (1 - units.charge_efficiency)
-    return float(lost_going_out + lost_going_in)
+    """What left the storage units and did not reach the bus, by the law of their charge."""
+    units = plant.storage
+    soc_before = np.vstack([plant.initial.soc, plan.soc[:-1]])
+    drawn = soc_before - units.soc_after(soc_before, plan.storage_mw)
+    lost = drawn - plan.storage_mw * units.soc_per_mw
+    return float(np.where(lost > 1e-15, lost, 0.0).sum(axis=0) @ units.energy_mj)
 
 
 def _imbalance(percent: np.ndarray, plant: Plant) -> float:
