@@ -66,12 +66,14 @@ class LogReader:
             self._note_interval_ends(first, own_step_s, clock)
         return pd.DataFrame(values, index, log.names.names), clock
 
-    def outlook(self, source: Source, clock: Clock) -> pd.DataFrame:
+    def outlook(self, source: Source, clock: Clock, from_case: bool) -> pd.DataFrame:
+        """An outlook that comes `from_case` may end before the mission."""
         log = self._open(source, "outlook")
         series = {}
         notes: list[str] = []
         for channel in self._checked(log, log.times.follow(clock)):
-            time_s = check_span(channel.sheet, channel.time_at, channel.time_s, clock, notes)
+            sheet, time_at = channel.sheet, channel.time_at
+            time_s = check_span(sheet, time_at, channel.time_s, clock, notes, carried=from_case)
             series[channel.load] = pd.Series(channel.mw, time_s)
         self.notes.extend(dict.fromkeys(notes))  # loads that share their times share a note
         return pd.DataFrame(series).ffill().dropna().rename_axis("time_s")

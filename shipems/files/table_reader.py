@@ -36,7 +36,9 @@ def read_table(
     clock: Clock,
     problems: list[str],
     notes: list[str],
+    from_case: bool = False,
 ) -> Table:
+    """In a table that comes `from_case`, every row is a device, whatever its name."""
     if len(sheet.rows) > MAX_ROWS:
         raise CaseError(f"{sheet.source}: has {len(sheet.rows):,} rows; the limit is {MAX_ROWS:,}.")
     if not sheet.rows and not schema.may_be_empty:
@@ -46,7 +48,7 @@ def read_table(
     numeric = [read.position[c.name] for c in columns if c.units and c.name in read.position]
     units = {unit: size for c in columns for unit, size in (c.units or {}).items()}
     mark = cells.decimal_mark(sheet, numeric, reading.decimal, units)
-    sheet = read.sheet = _without_totals(read, mark, notes)
+    sheet = read.sheet = _without_totals(read, mark, notes, from_case)
     for column in columns:
         at = read.position.get(column.name)
         try:
@@ -77,7 +79,7 @@ def read_table(
     return read
 
 
-def _without_totals(table: Table, mark: str | None, notes: list[str]) -> Sheet:
+def _without_totals(table: Table, mark: str | None, notes: list[str], from_case: bool) -> Sheet:
     sheet = table.sheet
     size_at = table.position.get("max_mw", table.position.get("rated_mw"))
     if size_at is None or "name" not in table.position or len(sheet.rows) < 2:
@@ -88,6 +90,13 @@ def _without_totals(table: Table, mark: str | None, notes: list[str]) -> Sheet:
         return sheet  # reading the column lists this fault
     names = [label(cell) for cell in sheet.columns[table.position["name"]]]
     rows = totals.total_rows(names, size)
+    if from_case:
+        notes.extend(
+            f"{sheet.source}: {names[row]!r} equals a sum of other rows, but was saved as a device "
+            "and is kept. If it is a total, remove it."
+            for row in rows
+        )
+        return sheet
     notes.extend(
         f"{sheet.source}, row {sheet.rows[row]}: {names[row]!r} sums other rows and was skipped. "
         "If it is a device, give it another name."

@@ -15,7 +15,7 @@ import pandas as pd
 from shipems.errors import CaseError
 from shipems.files.units import unescape
 from shipems.files.writing import digest, write_csv, written_whole
-from shipems.ship.case import Case, load_case
+from shipems.ship.case import Case, load_stored_case
 from shipems.ship.signals import Solve
 
 log = logging.getLogger("shipems")
@@ -107,7 +107,7 @@ def read(folder: Path) -> tuple[Case, Summary, dict[str, pd.DataFrame]]:
         if changed:
             log.warning("%s: %s changed after the result was saved.", folder, ", ".join(changed))
         summary.pop("files", None)
-        case = load_case(path.with_name("case")).variant(name=name)
+        case = load_stored_case(path.with_name("case"), name, summary.get("settings", {}))
         tables: dict[str, pd.DataFrame] = {}
         for table, columns in table_columns(case, summary.get("variables", ())).items():
             path = path.with_name(f"{table}.csv")

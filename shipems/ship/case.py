@@ -17,6 +17,7 @@ import pandas as pd
 from shipems.errors import CaseError, suggest
 from shipems.files.held import reaching
 from shipems.files.locate import HELD_TABLES, REQUIRED_TABLES, TABLES, find_case, find_tables
+from shipems.files.saved import was_saved
 from shipems.files.settings import READING_KEYS, SETTING_KEYS, Settings, read_settings
 from shipems.files.sources import Source
 from shipems.files.tables import REQUIRED
@@ -70,6 +71,9 @@ class Case:
         finally:  # what was skipped may explain an error
             for note in reader.notes:
                 log.warning("Note: %s", note)
+        self._hold(name, reader, tables)
+
+    def _hold(self, name: str, reader: CaseReader, tables: dict[str, pd.DataFrame]) -> None:
         clock = reader.clock
         vars(self).update(
             name=name,
@@ -180,12 +184,18 @@ class Case:
             settings["dt_s"] = settings["dt_s"] or self.dt_s
 
         case = Case.__new__(Case)
-        reader = CaseReader(settings, "settings", unchanged=set(TABLES) - changes.keys())
+        unchanged = set(TABLES) - changes.keys()
+        patched = {table for table in SCHEMAS if isinstance(changes.get(table), Mapping)}
+        reader = CaseReader(
+            settings, "settings", unchanged=unchanged, from_case=unchanged | patched
+        )
         case._read(name, reader, _with_required(sources))
         if "outlook" in self._tables and "outlook" not in changes:
             if self._outlook_fits(case):
                 outlook = self._tables["outlook"][case.demand.columns]
-                case._tables["outlook"] = reaching(outlook, case.clock.first_s)
+                if case.clock.first_s != self.clock.first_s:
+                    outlook = reaching(outlook, case.clock.first_s)
+                case._tables["outlook"] = outlook
             else:
                 note = "The outlook was dropped: it is for other loads or times. Give outlook=."
                 vars(case)["notes"] += (note,)
@@ -306,7 +316,34 @@ def load_case(source: str | Path, **settings: object) -> Case:
     if problems:
         raise CaseError(*problems)
     contents = find_tables(path, problems, notes)
-    reader = CaseReader(contents.settings | settings, contents.settings_in, problems, notes)
+    from_case = TABLES if was_saved(path) else ()
+    reader = CaseReader(
+        contents.settings | settings, contents.settings_in, problems, notes, from_case=from_case
+    )
     case = Case.__new__(Case)
     case._read(path.resolve().name if path.is_dir() else path.stem, reader, contents.tables)
     return case
+
+
+def load_stored_case(folder: Path, name: str, used: Mapping[str, object]) -> Case:
+    """The case of a saved result. Its notes were logged when it was run, and are not again.
+
+    `used` holds the settings of that run. A weight that is now derived otherwise keeps its value.
+    """
+    problems: list[str] = []
+    contents = find_tables(find_case(folder), problems, [])
+
+    def read(settings: Mapping[str, object]) -> Case:
+        reader = CaseReader(settings, contents.settings_in, problems, from_case=TABLES)
+        case = Case.__new__(Case)
+        case._hold(name, reader, reader.read(contents.tables))
+        return case
+
+    case = read(contents.settings)
+    now = asdict(case.settings)
+    kept = {
+        weight: used[weight]
+        for weight in weights.WEIGHTS
+        if weight in used and not np.array_equal(np.asarray(used[weight]), now[weight])
+    }
+    return read(contents.settings | kept) if kept else case

@@ -34,6 +34,8 @@ class CaseReader:
     """Reads one case. `settings_in` names the place of its settings, for messages.
 
     Tables that are `unchanged` come from a case that has had its notes on implausible values.
+    Those `from_case` were accepted once, in memory or before they were saved: no row of theirs is
+    taken for a total, and an outlook may end early.
     """
 
     def __init__(
@@ -43,11 +45,13 @@ class CaseReader:
         problems: Iterable[str] = (),
         notes: Iterable[str] = (),
         unchanged: Collection[str] = (),
+        from_case: Collection[str] = (),
     ) -> None:
         self.problems, self.notes = list(problems), list(notes)
         self.settings, self.reading = read_settings(settings, settings_in, self.problems)
         self.settings_are_sound = not any(settings_in in problem for problem in self.problems)
         self.settings_in, self.unchanged = settings_in, unchanged
+        self.from_case = from_case
         self.clock = ANY_CLOCK
         self.tables: dict[str, Table] = {}
         self.series: dict[str, pd.DataFrame] = {}
@@ -98,11 +102,12 @@ class CaseReader:
         if source is None and table in REQUIRED_TABLES:
             return  # it is already listed as missing
         schema, reading = SCHEMAS[table], self.reading
+        from_case = table in self.from_case
         with self._listing_problems():
             rows = [] if source is None else source
             sheet = open_sheet(rows, table, schema.knows, reading.encoding, self.notes)
             self.tables[table] = read_table(
-                schema, sheet, reading, self.clock, self.problems, self.notes
+                schema, sheet, reading, self.clock, self.problems, self.notes, from_case
             )
 
     def _read_demand(self, source: Source | None) -> None:
@@ -118,7 +123,7 @@ class CaseReader:
             return
         reader = LogReader(self.tables["loads"], self.reading, self.notes)
         with self._listing_problems():
-            self.series["outlook"] = reader.outlook(source, self.clock)
+            self.series["outlook"] = reader.outlook(source, self.clock, "outlook" in self.from_case)
 
     def _read_profile(
         self, profile: Profile, devices: Iterable[str], source: Source | None
