@@ -49,6 +49,7 @@ def test_the_data_is_what_the_generator_writes(name):
     for table in (*SCHEMAS, "demand"):
         pd.testing.assert_frame_equal(getattr(stored, table), getattr(made, table))
     assert stored.settings == made.settings
+    assert stored.fingerprint == made.fingerprint
 
 
 def test_the_mission_follows_the_papers_description():

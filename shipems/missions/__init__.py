@@ -6,16 +6,15 @@ description and never tuned to its numbers. data/provenance.csv gives the origin
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from shipems.errors import CaseError, ShipemsError, suggest
+from shipems.errors import CaseError, suggest
+from shipems.missions import plug_in_ferry
 from shipems.ship.case import Case, load_case
 
 Pair = tuple[float, float]
@@ -116,6 +115,9 @@ def generate(name: str, seed: int = 0) -> Case:
             raise CaseError("The teaching ship has nothing random, so it takes no seed.")
         case = _teaching_ship()
         return case.variant(outlook=means(case.demand, 10))
+    if name == "plug-in-ferry":
+        similar = plug_in_ferry.day(np.random.default_rng(seed + OUTLOOK_SEED))
+        return plug_in_ferry.day(np.random.default_rng(seed)).variant(outlook=similar.demand)
     make = partial(paper_ship, name) if name in MISSIONS else _test_system
     case, other = (make(np.random.default_rng(each)) for each in (seed, seed + OUTLOOK_SEED))
     return case.variant(outlook=means(other.demand, 30).round(3))
@@ -272,13 +274,4 @@ def _teaching_ship() -> Case:
     )
 
 
-NAMES = (*MISSIONS, "test45", "teaching")
-
-if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit("usage: python -m shipems.missions DIR")
-    try:
-        for each in NAMES:
-            print(generate(each).save(Path(sys.argv[1]) / each))
-    except ShipemsError as error:
-        sys.exit(str(error))
+NAMES = (*MISSIONS, "test45", "teaching", "plug-in-ferry")
