@@ -61,7 +61,7 @@ class Optimiser:
         key = (forbid_burning, finer, *weights.items())
         if key not in self._compiled:
             model = self.model
-            more = one_way(model.x, model.plant).constraints.values() if forbid_burning else []
+            more = one_way(model.x, model.plant) if forbid_burning else None
             arguments = model.problem(weights, more), model, objective_unit(model) / finer
             if self.solver == "auto":
                 self._compiled[key] = fast_route().FastSolver(*arguments)

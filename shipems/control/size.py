@@ -3,7 +3,6 @@
 import numpy as np
 
 from shipems.errors import CaseError
-from shipems.model.safe_stop import braking_steps
 from shipems.ship.plant import Plant
 
 MAX_VARIABLES = 3_000_000
@@ -18,7 +17,7 @@ def refuse_large(plant: Plant, steps: int) -> None:
     per_step += int((of_kind * (of_kind - 1)).sum())  # two rows for each pair in f3
     _refuse(f"a window of {steps:,} steps needs", steps * per_step)
     if plant.settings.safe_stop:
-        rows = int(braking_steps(units).sum())
+        rows = int(units.braking_steps.sum())
         _refuse("the storage ramps are so slow that the stopping rule needs", rows)
 
 

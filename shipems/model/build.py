@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import cvxpy as cp
 import numpy as np
@@ -96,13 +96,11 @@ class Model:
         for constraint in part.constraints.values():
             self.variables |= {variable.name(): variable for variable in constraint.variables()}
 
-    def problem(
-        self, weights: Mapping[str, float] | None = None, more: Iterable[cp.Constraint] = ()
-    ) -> cp.Problem:
-        """The cvxpy problem; if asked for, with other weights or with more constraints."""
+    def problem(self, weights: Mapping[str, float] | None = None, more: Part | None = None) -> cp.Problem:
+        """The cvxpy problem; if asked for, with other weights or with `more` constraints."""
+        constraints = self.constraints | (more.constraints if more else {})
         weights = self.weights if weights is None else weights
-        weighted = [weight * self.terms[name] for name, weight in weights.items() if weight]
-        return cp.Problem(cp.Maximize(sum(weighted)), [*self.constraints.values(), *more])
+        return paper.problem(Part(constraints, self.terms, dict(weights)))
 
     def named(self, values: Mapping[int, np.ndarray]) -> dict[str, np.ndarray]:
         """A solver's values by the variable's name, where it gives them by id."""

@@ -2,13 +2,16 @@
 
     maximise   f1 - ω1·f2 - ω2·f3 + ω3·f4                                       (3), (26), (32)
 
-FHO solves it once, with a window as long as the mission. RHO solves it at every time step.
-Every array has a column for each device, and either a row for each time step or one row for all.
-Units are MW, MJ and seconds. The paper's ESS are called storage here.
+The functions `loads`, `generators`, `storage` and `balance` each give a part, and `problem` joins
+them. Fixed-horizon optimisation (FHO) solves it once, with a window as long as the mission.
+Receding-horizon optimisation (RHO) solves it at every time step, with a window of N_p steps.
 
-We depart from the printed equations in four places, each marked "Departure" below.
-docs/model.md gives the reasons. Two more equations are in the paper but not in the MILP: the
-operability (1) is a score, f1 over its largest value, and (31) serves to tune ω.
+Every array has a column for each device, and either a row for each time step or one row for all.
+Units are MW, MJ and seconds. The paper's ESS are called storage here. Each place where we change
+a printed equation is marked "Departure", with the number that it has in docs/model.md.
+
+Three equations are scores and no part of the MILP: the operability (1), which is f1 over its
+largest value; the function (31), by which ω is tuned; and RHO's loss of f1 against FHO, (38).
 """
 
 from __future__ import annotations
@@ -34,10 +37,11 @@ class Ratings:
     levels: np.ndarray  # n = 1/Δo of such a load, and 1 for any other
 
     energy_mj: np.ndarray  # E, the capacity of each storage unit
-    alpha: np.ndarray  # α, the weight of each unit's final SoC
+    alpha: np.ndarray  # α, the weight of each unit's final SoC; the paper gives no value
     pairs: np.ndarray  # two rows, l and m: the two units in each pair that f3 compares
 
-    # A row for each device, with 1 in the column of its zone. The paper's ship is a single zone.
+    # A row for each device, with 1 in the column of its zone. Each zone has its own balance.
+    # The paper has one balance for the whole ship, and then there is one column.
     load_zones: np.ndarray
     generator_zones: np.ndarray
     storage_zones: np.ndarray
@@ -45,7 +49,11 @@ class Ratings:
 
 @dataclass(frozen=True)
 class Given:
-    """What one window is told. The limits have a row for each step, since a device may trip."""
+    """What one window is told.
+
+    The weights and the limits have a row for each step, so that priorities may change and devices
+    may trip. In the paper neither happens, and all those rows are the same.
+    """
 
     demand_mw: Data  # P^L, the power that each load asks for
     weight: Data  # w, the importance of each load
@@ -69,7 +77,7 @@ class Given:
 
 
 class Decisions:
-    """The variables x of (4) and (27), and the quantities that follow from them."""
+    """The variables x of (4), (27) and (33), and the quantities that follow from them."""
 
     def __init__(self, ship: Ratings, given: Given) -> None:
         steps, loads = given.demand_mw.shape
@@ -77,6 +85,7 @@ class Decisions:
         units = len(ship.storage_zones)
 
         # (13), (23): a stepped load takes a whole level from 0 to n, and o = level·Δo = level/n.
+        # In (22) and (23) the paper writes o for the level, and ô for the operability.
         # Using this o in f1 and in the balance scales ŵ and P^L by Δo, which is (20) and (21).
         whole = np.nonzero(np.tile(ship.stepped, (steps, 1)))
         integer = whole if ship.stepped.any() else False
@@ -137,7 +146,7 @@ def generators(x: Decisions, ship: Ratings, given: Given) -> Part:
 
 
 def storage(x: Decisions, ship: Ratings, given: Given, lost_mw: Data | float = 0.0) -> Part:
-    """`lost_mw` is the power that is lost inside each unit. In the paper it is 0."""
+    """`lost_mw` is the power lost inside each unit, from losses.py. In the paper it is 0."""
     # (17): r^E = (P^E_t - P^E_(t-1))/Δt
     ramp = (x.storage_mw - previous(x.storage_mw, given.storage_before_mw)) / ship.dt_s
     drawn_mj = ship.dt_s * (x.storage_mw + lost_mw)
@@ -160,15 +169,19 @@ def storage(x: Decisions, ship: Ratings, given: Given, lost_mw: Data | float = 0
 
     # (6), (29), (35): f2 = Σ_t Σ_e |P^E|
     # (24): u_P = |P^E| is the sum of the two parts, as f2 makes it costly to use both at once.
-    # That takes the place of the rows on u_P in (26).
+    # That takes the place of the rows on u_P in (26). As in (6), each unit has its own u_P.
+    # (26) also has u_P ≤ P_e^max. That repeats (11) if P_e^min = -P_e^max, as it is in the paper.
     f2 = cp.sum(x.discharge_mw + x.charge_mw)
 
-    # Departure 2: the paper gives the SoC in f3 and f4 no unit. We take percent.
+    # Departure 2: the paper gives the SoC in f3 and f4 no unit. We take percent, since with
+    # a fraction the paper's ω3 is too small for storage ever to recharge.
     percent = 100 * x.soc
 
     # (7), (30), (36): f3 = Σ_t Σ_(l,m) |SoC_l - SoC_m|
-    # (25): for cp.abs, cvxpy itself adds u_SoC and its rows in (26).
-    # Departure 3: the paper does not name the pairs. We pair the units of one kind.
+    # (25): for cp.abs, cvxpy itself adds a u_SoC for each pair, and its two rows in (26).
+    # The bound u_SoC ≤ SoC^max in (26) is left out: (18) implies it where units have equal limits.
+    # Departure 3: the paper does not name the pairs. We pair battery with battery and
+    # supercapacitor with supercapacitor, and only in the steps in which neither has tripped.
     f3: cp.Expression = cp.Constant(0.0)
     if ship.pairs.size:
         first, second = ship.pairs
@@ -187,7 +200,7 @@ def storage(x: Decisions, ship: Ratings, given: Given, lost_mw: Data | float = 0
 
 
 def balance(x: Decisions, ship: Ratings, imported_mw: Data | float = 0.0) -> Part:
-    """`imported_mw` is what lines bring into each zone. In the paper it is 0."""
+    """`imported_mw` is what lines bring into each zone, from lines.py. In the paper it is 0."""
     supply_mw = x.generator_mw @ ship.generator_zones + x.storage_mw @ ship.storage_zones
     load_mw = x.served_mw @ ship.load_zones
     constraints = {
@@ -198,3 +211,9 @@ def balance(x: Decisions, ship: Ratings, imported_mw: Data | float = 0.0) -> Par
     # Departure 4: the slack has a cost, or generators would dump power to dodge their ramp limits.
     surplus = cp.sum(x.surplus_mw)
     return Part(constraints, terms={"surplus": surplus}, weights={"surplus": -ship.surplus_cost})
+
+
+def problem(whole: Part) -> cp.Problem:
+    """(3), (26), (32). `whole` holds the constraints, the terms and the weights of all parts."""
+    weighted = [weight * whole.terms[name] for name, weight in whole.weights.items() if weight]
+    return cp.Problem(cp.Maximize(sum(weighted)), list(whole.constraints.values()))

@@ -6,14 +6,6 @@ import numpy as np
 from shipems.model import lines
 from shipems.model.paper import Decisions, Given, Part
 from shipems.ship.plant import Plant
-from shipems.ship.storage import Storage
-
-
-def braking_steps(units: Storage) -> np.ndarray:
-    """For how many steps each unit may still be running after it began to ramp down."""
-    by_power = np.ceil(np.maximum(units.max_mw, -units.min_mw) / units.ramp) - 1
-    by_energy = np.ceil(np.sqrt(2 / (units.soc_in * units.ramp)))
-    return np.maximum(np.minimum(by_power, by_energy), 0)
 
 
 def safe_stop(x: Decisions, plant: Plant, given: Given) -> Part:
@@ -23,7 +15,7 @@ def safe_stop(x: Decisions, plant: Plant, given: Given) -> Part:
     what the unit holds for every m, and likewise for charging.
     """
     units = plant.storage
-    counts = braking_steps(units).astype(int)
+    counts = units.braking_steps.astype(int)
     if not counts.any():
         return Part()
     # One row for each unit and each m.
@@ -34,8 +26,9 @@ def safe_stop(x: Decisions, plant: Plant, given: Given) -> Part:
     braking_mw = units.ramp[unit] * m * (m + 1) / 2
     drawn = cp.multiply(units.soc_out[unit], coasting_mw - braking_mw)
     stored = cp.multiply(units.soc_in[unit], -coasting_mw - braking_mw)
+    usable = x.soc[-1, unit] - given.soc_min[-1, unit]
     constraints = {
-        "safe_stop_discharging": x.soc[-1, unit] - drawn >= given.soc_min[-1, unit],
+        "safe_stop_discharging": drawn <= cp.multiply(units.kept_at_rest[unit] ** m, usable),
         "safe_stop_charging": x.soc[-1, unit] + stored <= given.soc_max[-1, unit],
     }
     return Part(constraints)

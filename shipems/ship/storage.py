@@ -94,6 +94,20 @@ class Storage(Devices):
         """The law of the charge: the SoC after one step at this power."""
         return soc - power_mw * np.where(power_mw > 0, self.soc_out, self.soc_in)
 
+    @cached_property
+    def kept_at_rest(self) -> np.ndarray:
+        """The share of its usable energy that a resting unit keeps over a step, by that law."""
+        usable = self.soc_max - self.soc_min
+        left = self.soc_after(self.soc_max, np.zeros(len(self))) - self.soc_min
+        return np.divide(left, usable, out=np.ones(len(self)), where=usable > 0)
+
+    @cached_property
+    def braking_steps(self) -> np.ndarray:
+        """For how many steps each unit may still be running after it began to ramp down."""
+        by_power = np.ceil(np.maximum(self.max_mw, -self.min_mw) / self.ramp) - 1
+        by_energy = np.ceil(np.sqrt(2 / (self.soc_in * self.ramp)))
+        return np.maximum(np.minimum(by_power, by_energy), 0)
+
     def room(self, soc: np.ndarray) -> Reach:
         """The powers that fill and that empty each unit in one step."""
         idle_soc = self.soc_after(soc, np.zeros(len(self)))
@@ -114,4 +128,5 @@ class Storage(Devices):
             return room_mw / (braking_steps + 1) + self.ramp * braking_steps / 2
 
         room = self.room(soc)
-        return Reach(-most(-room.low), most(room.high))
+        lasting_mw = room.high * self.kept_at_rest**self.braking_steps
+        return Reach(-most(-room.low), most(lasting_mw))
