@@ -12,7 +12,7 @@ COST_SPAN_OF_A_WINDOW = 150
 COST_SPAN_TO_THE_END = 5
 
 
-def tolerance(plant: Plant, task: Task) -> Tolerance:
+def tolerance(plant: Plant, task: Task, objective_unit: float) -> Tolerance:
     """The setting `gap` is a share of the objective, unless that would hide something.
 
     It would hide whole loads where the objective is large for another reason: a constant, a vast
@@ -25,8 +25,7 @@ def tolerance(plant: Plant, task: Task) -> Tolerance:
 
     span = COST_SPAN_TO_THE_END if task.ends_mission else COST_SPAN_OF_A_WINDOW
     size = min(size, span * _cost_of_energy(plant, task) or np.inf)
-    negligible = 1e-7 * plant.least_weight * plant.unit_mw
-    return Tolerance(gap, largest_f1, gap * size if gap else 0.0, negligible)
+    return Tolerance(gap, largest_f1, gap * size if gap else 0.0, negligible=1e-8 * objective_unit)
 
 
 def _cost_of_energy(plant: Plant, task: Task) -> float:

@@ -15,6 +15,7 @@ from shipems.model.losses import one_way
 from shipems.solving.backends import installed
 from shipems.solving.job import Job, Solution, Solver
 from shipems.solving.plain import PlainSolver
+from shipems.solving.standard_form import StandardForm
 
 log = logging.getLogger("shipems")
 
@@ -46,6 +47,7 @@ class Optimiser:
 
     def __init__(self, model: Model, solver: str) -> None:
         self.model, self.solver = model, solver
+        self.objective_unit = objective_unit(model)
         self._compiled: dict[tuple[object, ...], Solver] = {}
         if solver == "auto":
             try:
@@ -62,7 +64,7 @@ class Optimiser:
         if key not in self._compiled:
             model = self.model
             more = one_way(model.x, model.plant) if forbid_burning else None
-            arguments = model.problem(weights, more), model, objective_unit(model) / finer
+            arguments = model.problem(weights, more), model, self.objective_unit / finer
             if self.solver == "auto":
                 self._compiled[key] = fast_route().FastSolver(*arguments)
             else:
@@ -96,5 +98,12 @@ class Optimiser:
 
 
 def objective_unit(model: Model) -> float:
-    """What ten units of power add to the objective in the least important load."""
-    return 10 * model.plant.least_weight * model.plant.unit_mw
+    """What ten units of power add to the objective in the least important load.
+
+    An objective that an extension has put in its place may have any size, so that one is measured.
+    """
+    usual = 10 * model.plant.least_weight * model.plant.unit_mw
+    if "objective" not in model.weights:
+        return usual
+    costs = StandardForm.of(model.problem()).scaled(model, 1.0).cost
+    return float(np.abs(costs).max()) / 10 or usual

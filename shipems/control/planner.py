@@ -79,7 +79,8 @@ class Planner:
 
     def _plan(self, situation: Situation, stop_at: float, found: Found | None) -> Planned | None:
         built = self.built_for(situation)
-        model, tolerance = built.window.model, gap.tolerance(self.plant, situation.task)
+        model = built.window.model
+        tolerance = gap.tolerance(self.plant, situation.task, built.solver.optimiser.objective_unit)
 
         def read(solution: Solution) -> Planned:
             values = model.named(solution.values)

@@ -193,8 +193,10 @@ class Window:
         As in a run, default weights never cost service; `problem.solve()` knows nothing of that.
         """
         plant, situation, problem = self._plant, self.numbers.situation, self.problem
-        job = Job(gap.tolerance(plant, situation.task), plant.settings.node_limit or MISSION_NODES)
-        solution = ServiceFirst(Optimiser(self.model, solver_named(solver))).solve(job, situation)
+        optimiser = Optimiser(self.model, solver_named(solver))
+        tolerance = gap.tolerance(plant, situation.task, optimiser.objective_unit)
+        job = Job(tolerance, plant.settings.node_limit or MISSION_NODES)
+        solution = ServiceFirst(optimiser).solve(job, situation)
         if solution is None:
             raise InfeasibleError(f"The window at {situation.time_s[0]:g} s has no feasible plan.")
         self._solution = solution

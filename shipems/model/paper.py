@@ -1,9 +1,9 @@
 """The paper's MILP for one window. Numbers in brackets are the paper's equations.
 
-    maximise   f1 - ω1·f2 - ω2·f3 + ω3·f4                                       (3), (26), (32)
+    maximise   f1 - ω1·f2 - ω2·f3 + ω3·f4 - surplus_cost·surplus                (3), (26), (32)
 
-The functions `loads`, `generators`, `storage` and `balance` each give a part, and `problem` joins
-them. Fixed-horizon optimisation (FHO) solves it once, with a window as long as the mission.
+The functions `loads`, `generators`, `storage` and `balance` each give a part, and `problem` is made
+of them all. Fixed-horizon optimisation (FHO) solves it once, with a window as long as the mission.
 Receding-horizon optimisation (RHO) solves it at every time step, with a window of N_p steps.
 
 Every array has a column for each device, and either a row for each time step or one row for all.
@@ -87,8 +87,8 @@ class Decisions:
         # (13), (23): a stepped load takes a whole level from 0 to n, and o = level·Δo = level/n.
         # In (22) and (23) the paper writes o for the level, and ô for the operability.
         # Using this o in f1 and in the balance scales ŵ and P^L by Δo, which is (20) and (21).
-        whole = np.nonzero(np.tile(ship.stepped, (steps, 1)))
-        integer = whole if ship.stepped.any() else False
+        stepped_cells = np.nonzero(np.tile(ship.stepped, (steps, 1)))  # as rows and columns
+        integer = stepped_cells if ship.stepped.any() else False
         self.level = cp.Variable((steps, loads), name="level", integer=integer)
         self.operability = cp.multiply(self.level, 1 / ship.levels)  # o
         self.served_mw = cp.multiply(given.demand_mw, self.operability)  # P^L·o
@@ -168,7 +168,7 @@ def storage(x: Decisions, ship: Ratings, given: Given, lost_mw: Data | float = 0
     }
 
     # (6), (29), (35): f2 = Σ_t Σ_e |P^E|
-    # (24): u_P = |P^E| is the sum of the two parts, as f2 makes it costly to use both at once.
+    # (24): u_P = |P^E| is the sum of the two parts, as ω1 > 0 makes it costly to use both.
     # That takes the place of the rows on u_P in (26). As in (6), each unit has its own u_P.
     # (26) also has u_P ≤ P_e^max. That repeats (11) if P_e^min = -P_e^max, as it is in the paper.
     f2 = cp.sum(x.discharge_mw + x.charge_mw)
@@ -180,8 +180,8 @@ def storage(x: Decisions, ship: Ratings, given: Given, lost_mw: Data | float = 0
     # (7), (30), (36): f3 = Σ_t Σ_(l,m) |SoC_l - SoC_m|
     # (25): for cp.abs, cvxpy itself adds a u_SoC for each pair, and its two rows in (26).
     # The bound u_SoC ≤ SoC^max in (26) is left out: (18) implies it where units have equal limits.
-    # Departure 3: the paper does not name the pairs. We pair battery with battery and
-    # supercapacitor with supercapacitor, and only in the steps in which neither has tripped.
+    # Departure 3: (26) takes all pairs, but in the paper's results only like units level. So we
+    # pair battery with battery and supercapacitor with supercapacitor, while neither has tripped.
     f3: cp.Expression = cp.Constant(0.0)
     if ship.pairs.size:
         first, second = ship.pairs

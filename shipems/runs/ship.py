@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ FOLLOWED = 1e-5  # of a load, or of the plant's unit of power: a smaller miss is
 
 
 class Ship:
-    """Sails a case one step at a time: read `state` and `forecast`, then `apply` set-points."""
+    """Runs a case one step at a time: read `state` and `forecast`, then `apply` set-points."""
 
     def __init__(self, case: Case, forecast: Forecaster = perfect) -> None:
         if not callable(forecast):
@@ -66,47 +65,72 @@ class Ship:
         What cannot be done as commanded is cut back; see `Physics`.
         """
         self._require_running()
-        if not isinstance(setpoints, SetPoints):
-            raise CaseError(
-                f"At {self.state.time_s:g} s, {setpoints!r:.80} is no shipems.SetPoints."
-            )
-        now, log, plant = self.step, self.log, self._plant
-        asked: dict[str, Any] = {
-            name: checked(
-                f"setpoints.{name}", getattr(setpoints, name), getattr(log.plan, name).shape[1:]
-            )
-            for name in ("operability", "generator_mw", "storage_mw", "flow_mw")
-        }
-        orders: dict[str, Any] = {
-            name: checked(f"setpoints.{name}", given, (len(plant.generators),), 0, 1) > 0.5
-            for name in ("start", "stop")
-            if (given := getattr(setpoints, name)) is not None
-        }
-        command = replace(setpoints, **asked, **orders)
-        after, protected = self._physics.step(command, self.state, self._truth[now : now + 1])
-        misses = [getattr(after, name) - row for name, row in asked.items()]
-        misses[0] *= plant.unit_mw * (self._demand[now] > 0)
-        followed = bool(np.abs(np.concatenate(misses)).max() / plant.unit_mw < FOLLOWED)
-        for name in (*asked, "soc"):
-            getattr(log.plan, name)[now] = getattr(after, name)
-        if plant.generators.may_stop:
-            log.plan.running[now] = after.running
-        if setpoints.plan and (own := setpoints.plan.variables) is not None:
-            if log.plan.variables is None:
-                log.plan = replace(log.plan, variables=np.full(len(log.plan), np.nan, own.dtype))
-            log.plan.variables[now] = own[0]
-        if setpoints.solve:
-            log.solves.append((self.state.time_s, setpoints.solve))
-        log.steps.append((setpoints.source, followed, protected))
+        plant, now = self._plant, self._truth[self.step : self.step + 1]
+        command = self._checked(setpoints)
+        after, protected = self._physics.step(command, self.state, now)
+        self._record(command, after, protected)
 
         self.step += 1
         time_s = round(plant.initial.time_s + self.step * plant.dt_s, 9)
         self.state = replace(after, time_s=time_s, soc=after.soc.clip(0, 1))
         if self.step in self._surprises:
             self._known = plant.timeline(known_at=self.step)
-        return float(after.operability @ (self._truth.weight[now] * plant.loads.rated_mw))
+        return float(after.operability @ (now.weight[0] * plant.loads.rated_mw))
 
-    def result(self, method: str = "custom", **settings: Any) -> Result:
+    def _checked(self, setpoints: SetPoints) -> SetPoints:
+        """The same commands as arrays of the right shapes."""
+        if not isinstance(setpoints, SetPoints):
+            raise CaseError(f"At {self.state.time_s:g} s, {setpoints!r:.80} is no shipems.SetPoints.")
+        plant = self._plant
+
+        def numbers(name: str, count: int) -> np.ndarray:
+            return checked(f"setpoints.{name}", getattr(setpoints, name), (count,))
+
+        def marks(name: str) -> np.ndarray:
+            given = getattr(setpoints, name)
+            if given is None:
+                return np.zeros(len(plant.generators), dtype=bool)
+            return checked(f"setpoints.{name}", given, (len(plant.generators),), 0, 1) > 0.5
+
+        return replace(
+            setpoints,
+            operability=numbers("operability", len(plant.loads)),
+            generator_mw=numbers("generator_mw", len(plant.generators)),
+            storage_mw=numbers("storage_mw", len(plant.storage)),
+            flow_mw=numbers("flow_mw", len(plant.lines)),
+            start=marks("start"),
+            stop=marks("stop"),
+        )
+
+    def _record(self, command: SetPoints, after: State, protected: bool) -> None:
+        log, step, followed = self.log, self.step, self._followed(command, after)
+        for name in ("operability", "generator_mw", "storage_mw", "soc", "flow_mw"):
+            getattr(log.plan, name)[step] = getattr(after, name)
+        if log.plan.running is not None:
+            log.plan.running[step] = after.running
+        own = command.plan.variables if command.plan else None
+        if own is not None:
+            columns = log.plan.variables
+            if columns is None:
+                columns = np.full(len(log.plan), np.nan, own.dtype)
+                log.plan = replace(log.plan, variables=columns)
+            columns[step] = own[0]
+        if command.solve:
+            log.solves.append((self.state.time_s, command.solve))
+        log.steps.append((command.source, followed, protected))
+
+    def _followed(self, command: SetPoints, after: State) -> bool:
+        """Has the ship done as it was told? An idle load may have any share."""
+        unit_mw = self._plant.unit_mw
+        misses = [
+            (command.operability - after.operability)[self._demand[self.step] > 0],
+            (command.generator_mw - after.generator_mw) / unit_mw,
+            (command.storage_mw - after.storage_mw) / unit_mw,
+            (command.flow_mw - after.flow_mw) / unit_mw,
+        ]
+        return bool(np.abs(np.concatenate(misses)).max() < FOLLOWED)
+
+    def result(self, method: str = "custom", **settings: object) -> Result:
         """The audited steps so far, under the label `method`. Keywords go into its summary."""
         if not self.log.steps:
             raise ShipemsError("The ship has taken no step yet, so there is no result.")

@@ -22,7 +22,8 @@ class Grid:
         missing = wanted
         for offer, source in enumerate(self.zone[:offers]):
             while missing > self._nothing and self.left[offer] > self._nothing:
-                if (path := self._path(source, zone)) is None:
+                path = self._path(source, zone)
+                if path is None:
                     break
                 room = (self.line_max[line] - way * self.flow[line] for line, way in path)
                 moved = min(missing, self.left[offer], *room)
@@ -50,14 +51,16 @@ class Grid:
     def serve(self, wanted: np.ndarray) -> np.ndarray:
         """Serve up to the `wanted` share of each load, highest weight first."""
         loads, served = self.plant.loads, wanted.copy()
-        if not self.flow and (need := float(wanted @ self.now.demand_mw[0])) <= sum(self.left):
+        need = float(wanted @ self.now.demand_mw[0])
+        if not self.flow and need <= sum(self.left):  # one bus, and enough for all
             self.draw(0, need)
             return served
         for load in np.argsort(-self.now.weight[0], kind="stable").tolist():
             zone, demand = int(loads.zone[load]), float(self.now.demand_mw[0, load])
             before = self.left.copy(), self.flow.copy()
             need = demand * float(wanted[load])
-            if (got := self.draw(zone, need)) < need - 1000 * self._nothing:
+            got = self.draw(zone, need)
+            if got < need - 1000 * self._nothing:
                 served[load] = got / demand
                 if loads.stepped[load]:
                     levels = loads.levels[load]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from shipems.ship.device import Reach
 from shipems.ship.grid import Grid
 from shipems.ship.plant import Conditions, Plant
 from shipems.ship.signals import SetPoints, State
@@ -28,34 +29,63 @@ class Physics:
     def step(self, command: SetPoints, state: State, now: Conditions) -> tuple[State, bool]:
         """The state after the step, and whether protection acted."""
         plant, demand_mw = self.plant, now.demand_mw[0]
-        sets, after = plant.generators, state
-        if sets.may_stop:
-            orders = (np.asarray(each, dtype=bool) for each in (command.start, command.stop))
-            after = sets.switched(state, now.generators, *orders)
-        generators = sets.reach(now.generators, state, after).nearest(command.generator_mw)
-        reach = plant.storage.reach(now.storage, state.soc, state.storage_mw)
-        storage = reach.nearest(command.storage_mw)
-        flow = now.lines.rating.nearest(command.flow_mw)
+        switched = self._switched(command, state, now)
+        generator_reach = plant.generators.reach(now.generators, state, switched)
+        storage_reach = plant.storage.reach(now.storage, state.soc, state.storage_mw)
+        generator_mw = generator_reach.nearest(command.generator_mw)
+        storage_mw = storage_reach.nearest(command.storage_mw)
+        flow_mw = now.lines.rating.nearest(command.flow_mw)
         served = plant.loads.whole(command.operability)
-        own = command.plan and command.plan.variables
-        if own is None:  # an idle load counts as served, unless an extension has a say in it
-            served[demand_mw == 0] = 1.0
+        if command.plan is None or command.plan.variables is None:
+            served[demand_mw == 0] = 1.0  # an idle load counts as served, unless an extension says
 
-        surplus = np.concatenate([generators, storage, flow, served * demand_mw]) @ self._surplus
-        if surplus.min() < -SHORT * plant.slack_mw:
-            supply = np.concatenate([generators, np.maximum(storage, 0)])
-            forced = np.maximum(-reach.high, 0)
-            while True:
-                grid = Grid(plant, now, self._source_zone, supply)
-                charging = grid.charge(forced)
-                if not (starved := charging < forced - plant.slack_mw).any():
-                    break
-                forced[starved] = 0.0  # even a dark ship cannot feed these, so loads come first
-            served = grid.serve(served)
-            charging += grid.charge(np.maximum(-storage - charging, 0))
-            storage, flow = np.maximum(storage, 0) - charging, np.array(grid.flow)
-        jump = np.abs(now.storage.ramp(state.storage_mw).nearest(storage) - storage)
-        soc, time_s = plant.storage.soc_after(state.soc, storage), state.time_s + plant.dt_s
-        sets_now = after.running, after.since_s, after.due_s
-        after = State(time_s, soc, storage, generators, served, flow, *sets_now)
-        return after, bool((jump > 5 * plant.slack_mw).any())
+        powers_mw = np.concatenate([generator_mw, storage_mw, flow_mw, served * demand_mw])
+        if (powers_mw @ self._surplus).min() < -SHORT * plant.slack_mw:
+            served, storage_mw, flow_mw = self._rationed(now, served, generator_mw, storage_mw, storage_reach)
+
+        past_ramp_mw = np.abs(now.storage.ramp(state.storage_mw).nearest(storage_mw) - storage_mw)
+        after = State(
+            time_s=state.time_s + plant.dt_s,
+            soc=plant.storage.soc_after(state.soc, storage_mw),
+            storage_mw=storage_mw,
+            generator_mw=generator_mw,
+            operability=served,
+            flow_mw=flow_mw,
+            running=switched.running,
+            since_s=switched.since_s,
+            due_s=switched.due_s,
+        )
+        return after, bool((past_ramp_mw > 5 * plant.slack_mw).any())
+
+    def _switched(self, command: SetPoints, state: State, now: Conditions) -> State:
+        generators = self.plant.generators
+        if not generators.may_stop:
+            return state
+        start, stop = np.asarray(command.start, dtype=bool), np.asarray(command.stop, dtype=bool)
+        return generators.switched(state, now.generators, start, stop)
+
+    def _rationed(
+        self,
+        now: Conditions,
+        wanted: np.ndarray,
+        generator_mw: np.ndarray,
+        storage_mw: np.ndarray,
+        storage_reach: Reach,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The served shares, the storage's power and the flows, when there is not enough for all.
+
+        Charging that cannot be stopped comes first, then the loads, and then the other charging.
+        """
+        discharge_mw = np.maximum(storage_mw, 0)
+        supply_mw = np.concatenate([generator_mw, discharge_mw])
+        forced_mw = np.maximum(-storage_reach.high, 0)
+        while True:
+            grid = Grid(self.plant, now, self._source_zone, supply_mw)
+            charge_mw = grid.charge(forced_mw)
+            starved = charge_mw < forced_mw - self.plant.slack_mw
+            if not starved.any():
+                break
+            forced_mw[starved] = 0.0  # even a dark ship cannot feed these, so loads come first
+        served = grid.serve(wanted)
+        charge_mw += grid.charge(np.maximum(-storage_mw - charge_mw, 0))
+        return served, discharge_mw - charge_mw, np.array(grid.flow)

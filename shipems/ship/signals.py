@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shipems.errors import CaseError
+
+# A caller may leave these out. Inside the package they are always filled in, so their type says so.
+_NOT_MEASURED = cast(np.ndarray, None)
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,9 @@ class State:
     generator_mw: np.ndarray
     operability: np.ndarray | None = field(default=None, repr=False)
     flow_mw: np.ndarray | None = field(default=None, repr=False)
-    running: Any = field(default=None, repr=False)
-    since_s: Any = field(default=None, repr=False)
-    due_s: Any = field(default=None, repr=False)
+    running: np.ndarray = field(default=_NOT_MEASURED, repr=False)
+    since_s: np.ndarray = field(default=_NOT_MEASURED, repr=False)
+    due_s: np.ndarray = field(default=_NOT_MEASURED, repr=False)
 
 
 @dataclass(frozen=True)
@@ -56,19 +59,20 @@ class Plan:
     storage_mw: np.ndarray
     soc: np.ndarray
     flow_mw: np.ndarray
-    running: Any = None  # these two only if any generator may stop
-    ordered: Any = None  # to start, in this step
-    variables: Any = None  # an extension's own, as a record array
+    running: np.ndarray | None = None  # these two only if any generator may stop
+    ordered: np.ndarray | None = None  # to start, in this step
+    variables: np.ndarray | None = None  # an extension's own, as a record array
 
     def __len__(self) -> int:
         return len(self.operability)
 
     def __getitem__(self, steps: slice) -> Plan:
-        parts: Any = (rows if rows is None else rows[steps] for rows in vars(self).values())
-        return Plan(*parts)
+        tables = {name: rows[steps] for name, rows in vars(self).items() if rows is not None}
+        return Plan(**tables)
 
     def first(self, source: str, solve: Solve | None = None) -> SetPoints:
-        command = SetPoints(
+        """The commands for the plan's first step."""
+        return SetPoints(
             self.operability[0],
             self.generator_mw[0],
             self.storage_mw[0],
@@ -76,10 +80,9 @@ class Plan:
             source,
             self,
             solve,
+            start=None if self.ordered is None else self.ordered[0],
+            stop=None if self.running is None else ~self.running[0],
         )
-        if self.running is None:
-            return command
-        return replace(command, start=self.ordered[0], stop=~self.running[0])
 
 
 @dataclass(frozen=True)
@@ -110,8 +113,8 @@ class SetPoints:
     source: str = "user"
     plan: Plan | None = field(default=None, repr=False)
     solve: Solve | None = None
-    start: Any = None
-    stop: Any = None
+    start: np.ndarray | None = None
+    stop: np.ndarray | None = None
 
 
 def checked(
@@ -131,7 +134,9 @@ def checked(
         raise CaseError(f"{name} has shape {values.shape}; this case needs {shape}.")
     flat = values.ravel("K")  # its `argmin` is quicker than its `min`, and also finds a NaN
     if flat.size and not low <= flat[flat.argmin()] <= flat[flat.argmax()] <= high:
-        bad = ~((values >= low) & (values <= high) | (np.isnan(values) & unknown))
+        bad = ~((values >= low) & (values <= high))
+        if unknown:
+            bad &= ~np.isnan(values)
         if bad.any():
             at = np.argwhere(bad)[0].tolist()
             raise CaseError(f"{name}{at} is {values[*at]:g}; it must be from {low:g} to {high:g}.")

@@ -143,3 +143,13 @@ def test_the_resolved_case_has_the_values_that_the_model_uses():
     case = one_load([1, 1], storage=[battery()])
     assert case.resolved.storage.loc["b", ["min_mw", "alpha"]].tolist() == [-4, 0.5]
     assert case.variant(storage={"max_mw": 9}).resolved.storage.min_mw.b == -9
+
+
+@pytest.mark.parametrize("method", ["fho", "rho"])
+@pytest.mark.parametrize("scale", [1e-12, 1e9])
+def test_an_objective_of_ones_own_may_have_any_size(method, scale):
+    def nearly_three(window):
+        window.maximize(-scale * cp.sum(cp.abs(window.generator_mw - 3)))
+
+    result = run(one_load([4] * 4, horizon=2), method, extend=nearly_three)
+    assert result.power_mw.g.tolist() == pytest.approx([3] * 4)
