@@ -1,8 +1,8 @@
 """The LP that HiGHS holds, and the basis that it carries from one window to the next.
 
-    window at 0 s:  the battery reaches its limit in step 5, so that bound is in the basis
-    window at 1 s:  it will reach it in step 4
-    so the whole basis is shifted by one step, and few pivots are left to do
+window at 0 s:  the battery reaches its limit in step 5, so that bound is in the basis
+window at 1 s:  it will reach it in step 4
+so the whole basis is shifted by one step, and few pivots are left to do
 """
 
 from __future__ import annotations

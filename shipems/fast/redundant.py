@@ -1,8 +1,8 @@
 """Redundant rows: those that the columns' bounds already imply. The LP is not shown them.
 
-    a supercapacitor of ±10 MW may ramp by 50 MW in a step
-    the change of its power lies between -20 and 20 MW, whatever the plan
-    so its ramp limit can be left out, for as long as those numbers hold
+a supercapacitor of ±10 MW may ramp by 50 MW in a step
+the change of its power lies between -20 and 20 MW, whatever the plan
+so its ramp limit can be left out, for as long as those numbers hold
 """
 
 from __future__ import annotations

@@ -85,7 +85,9 @@ class Relaxation:
 
         self._solves += 1
         reviews = self._solves % REVIEW == 0
-        if not (self._lp and self._lp.folding.fits(table, self._entries) and self._redundant.hold(table)):
+        if not (
+            self._lp and self._lp.folding.fits(table, self._entries) and self._redundant.hold(table)
+        ):
             self._lp = self._refolded(table, order)
         elif reviews:
             self._lp = self._refolded(table, order, unless=self._lp)

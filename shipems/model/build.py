@@ -96,7 +96,9 @@ class Model:
         for constraint in part.constraints.values():
             self.variables |= {variable.name(): variable for variable in constraint.variables()}
 
-    def problem(self, weights: Mapping[str, float] | None = None, more: Part | None = None) -> cp.Problem:
+    def problem(
+        self, weights: Mapping[str, float] | None = None, more: Part | None = None
+    ) -> cp.Problem:
         """The cvxpy problem; if asked for, with other weights or with `more` constraints."""
         constraints = self.constraints | (more.constraints if more else {})
         weights = self.weights if weights is None else weights

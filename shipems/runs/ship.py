@@ -80,7 +80,9 @@ class Ship:
     def _checked(self, setpoints: SetPoints) -> SetPoints:
         """The same commands as arrays of the right shapes."""
         if not isinstance(setpoints, SetPoints):
-            raise CaseError(f"At {self.state.time_s:g} s, {setpoints!r:.80} is no shipems.SetPoints.")
+            raise CaseError(
+                f"At {self.state.time_s:g} s, {setpoints!r:.80} is no shipems.SetPoints."
+            )
         plant = self._plant
 
         def numbers(name: str, count: int) -> np.ndarray:

@@ -41,7 +41,9 @@ class Physics:
 
         powers_mw = np.concatenate([generator_mw, storage_mw, flow_mw, served * demand_mw])
         if (powers_mw @ self._surplus).min() < -SHORT * plant.slack_mw:
-            served, storage_mw, flow_mw = self._rationed(now, served, generator_mw, storage_mw, storage_reach)
+            served, storage_mw, flow_mw = self._rationed(
+                now, served, generator_mw, storage_mw, storage_reach
+            )
 
         past_ramp_mw = np.abs(now.storage.ramp(state.storage_mw).nearest(storage_mw) - storage_mw)
         after = State(
