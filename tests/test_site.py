@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import threading
+from types import FunctionType
 from urllib.parse import unquote, urlsplit
 
 import pytest
@@ -14,6 +15,7 @@ from bs4 import BeautifulSoup
 from helpers import ROOT
 
 import shipems
+from shipems import benchmark
 
 pytestmark = pytest.mark.browser
 SITE = ROOT / "build" / "site"
@@ -81,6 +83,14 @@ def test_search_finds_the_supercapacitor(tab):
     assert "supercapacitor" in tab.locator("article").inner_text()
 
 
+def test_table_cells_do_not_run_together(tab):
+    tab.goto("notebooks/extensions/cookbook.html")
+    paddings = tab.locator("article :is(th, td)").evaluate_all(
+        "cells => cells.map(cell => parseFloat(getComputedStyle(cell).paddingLeft))"
+    )
+    assert min(paddings) >= 6  # pixels
+
+
 def test_a_solution_is_folded_until_it_is_asked_for(tab):
     tab.goto("notebooks/lessons/2_one_plan.html")
     solution = tab.locator("article details", has_text='better = "bigger"')
@@ -120,9 +130,13 @@ def test_the_explorer_shows_pictures_and_no_code(pages):
     assert not article.select("pre")
 
 
-def test_the_reference_has_every_public_name(pages):
+@pytest.mark.parametrize("module", [shipems, shipems.terminal, benchmark], ids=lambda m: m.__name__)
+def test_the_reference_has_every_public_function_and_class(pages, module):
     reference = pages["docs/site/api.html"]
-    assert [name for name in shipems.__all__ if not reference.find(id=f"shipems.{name}")] == []
+    public = {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
+    wanted = [name for name, each in public.items() if isinstance(each, type | FunctionType)]
+    assert wanted
+    assert [name for name in wanted if not reference.find(id=name)] == []
 
 
 def test_a_build_without_npm_says_so(tmp_path):
