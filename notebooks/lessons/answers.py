@@ -108,3 +108,38 @@ def exercise_6_4(answer, case, backward):
     means = missions.means(case.demand, 30).reindex(case.demand.index, method="ffill")
     wanted = backward(means, ["Radar", "Propulsion"])
     check(answer, wanted[30], "By those means, is any second short of power?")
+
+
+def exercise_7_1(answer, chance):
+    hint = "The hotel's 10 MJ earn in every mission, and the reserve only in a sprint."
+    check(answer, 0.1 * 10 + chance * 1 * 10, hint)
+
+
+def exercise_7_2(answer, case):
+    weight = case.loads.weight
+    hint = "When does a megajoule in reserve earn as much, on average, as one in the hotel?"
+    check(answer, weight["Hotel"] / weight["Drive"], hint)
+
+
+def exercise_7_3(answer, chance):
+    check(answer, chance * 10, "How much energy does that sprint take in its 10 s?")
+
+
+def exercise_7_4(mine, practice):
+    asked = []
+
+    def watched(state, forecast):
+        asked.append(mine(state, forecast))
+        return asked[-1]
+
+    def total_f1(method, **options):
+        results = [shipems.run(case, method, progress=False, **options) for case in practice]
+        return sum(result.summary["f1"] for result in results)
+
+    with_mine = total_f1("rho", terminal_value=watched)
+    if not any(asked):
+        return check(None, None, "")
+    best = total_f1("fho")
+    share = (best - with_mine) / (best - total_f1("rho"))
+    hint = f"It loses {share:.2f} of RHO's loss. Is its price above what the minor loads earn?"
+    return check(share <= 0.7, True, hint)

@@ -22,7 +22,7 @@ REFERENCE = "FHO"
 VITAL_WEIGHT = 1.0  # a load of this weight or more, in the table of loads, is vital
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Scores:
     """`runs` has a row for each entry and mission. The mission is given by its place, from 0."""
 
@@ -50,6 +50,9 @@ class Scores:
             },
             index=self.runs.entry.unique(),
         ).rename_axis("entry")
+
+    def __repr__(self) -> str:
+        return self.table.round(4).to_string()
 
     def _repr_html_(self) -> str:
         return self.table.round(4).to_html()
