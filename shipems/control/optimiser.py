@@ -53,7 +53,10 @@ class Optimiser:
             try:
                 self.compile(model.weights)
             except fast_route().UnsupportedError as why:
-                log.warning("Note: the extension %s, so it cannot take the fast route.", why)
+                note = f"Note: the extension {why}, so it cannot take the fast route."
+                if str(why) == "is not linear":
+                    note += " The cookbook's recipe 7 makes a quadratic cost piecewise linear."
+                log.warning(note)
                 self.solver = "scip"
 
     def compile(

@@ -204,6 +204,7 @@ def test_a_term_that_is_all_zero_is_no_obstacle():
 def test_leaving_the_fast_route_is_said_once(caplog):
     run(one_load([4] * 5, horizon=2), extend=lambda w: w.add_cost(cp.sum_squares(w.generator_mw)))
     assert caplog.text.count("is not linear") == 1
+    assert "recipe 7 makes a quadratic cost piecewise linear" in caplog.text
 
 
 @everywhere
