@@ -37,7 +37,7 @@ GENERATORS = [  # in the order in which the rule loads them
 BATTERY = {
     "name": "Battery",
     "kind": "battery",
-    "max_mw": 1.5,
+    "max_mw": 1.6,  # as much as both diesels
     "energy_mj": 2 * HOUR_S,  # 2 MWh
     "soc_min": 0.1,
     "soc_max": 0.9,
