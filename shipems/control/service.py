@@ -86,6 +86,9 @@ class ServiceFirst:
         if job.settle_for == 1 and not job.first_step_only:
             return True  # all of this plan will be applied, so it is always worth the check
 
+        if "soc_shortfall_mj" in self._derived:
+            return True  # together with f4, it comes close to what the least load adds
+
         # Otherwise only if a generator is off, or the generators have room for more of a load.
         available = ahead.generators.high[:, plant.generators.stoppable] > 0
         if "on" in values and (available & (values["on"][rest] < 0.5)).any():

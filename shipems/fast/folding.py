@@ -80,19 +80,17 @@ def _mixed(colour: np.ndarray) -> np.ndarray:
 class Folding:
     """The LP with one row or column for each class. A column stands for its whole class."""
 
-    def __init__(self, graph: Graph, leader: np.ndarray, left_out: np.ndarray) -> None:
-        """`leader` is what `classes` gives. The rows marked in `left_out` are not in the LP."""
-        self._graph, self._leader, self._left_out = graph, leader, left_out
-        node = np.arange(len(leader))
-        is_in = np.append(~left_out, np.ones(len(leader) - graph.rows, dtype=bool))
-        self.kept, self.size = np.unique(leader[is_in], return_counts=True)
-        self.group = self.kept.searchsorted(leader)  # of each node that is in: its place in the LP
+    def __init__(self, graph: Graph, leader: np.ndarray) -> None:
+        """`leader` is what `classes` gives."""
+        self._graph = graph
+        # The leaders; for each node, its leader's place among them; and the size of each class.
+        self.kept, self.group, self.size = np.unique(leader, return_inverse=True, return_counts=True)
         self.rows = int(self.kept.searchsorted(graph.rows))
         self.columns = len(self.kept) - self.rows
-        self._followers = np.flatnonzero(leader != node)
+        self._followers = np.flatnonzero(leader != np.arange(len(leader)))
         self._their_leaders = leader[self._followers]
 
-        self._entries = np.flatnonzero(((leader == node) & is_in)[graph.row_of])
+        self._entries = np.flatnonzero(leader[graph.row_of] == graph.row_of)
         row = self.group[graph.row_of[self._entries]]
         column = self.group[graph.rows + graph.column_of[self._entries]] - self.rows
         cells, self._cell = np.unique(column * self.rows + row, return_inverse=True)
@@ -112,8 +110,8 @@ class Folding:
 
     def duals(self, folded: np.ndarray) -> np.ndarray:
         """The rows of a class share its dual."""
-        group = np.where(self._left_out, 0, self.group[: self._graph.rows])
-        return np.where(self._left_out, 0.0, folded[group] / self.size[group])
+        group = self.group[: self._graph.rows]
+        return folded[group] / self.size[group]
 
     def fits(self, table: np.ndarray, entries: np.ndarray) -> bool:
         """Are the members of each class still alike, with these numbers?"""
@@ -126,7 +124,7 @@ class Folding:
             return True
         # Each node must meet each class with the same weight as its leader does.
         row, column = graph.row_of, graph.rows + graph.column_of
-        of_class = np.sqrt(2.0 + self._leader)
+        of_class = np.sqrt(2.0 + self.group)
         weights = np.bincount(row, entries * of_class[column], len(of_class))
         weights += np.bincount(column, entries * of_class[row], len(of_class))
         return self._alike(weights)

@@ -1,8 +1,7 @@
 """The LP relaxation, which bounds the MILP and guides every guess.
 
-HiGHS is shown a smaller LP with the same optimum: the loads in merit order, identical units folded
-into one, and no redundant rows. It is also shown the cuts. The answer is given back in the
-program's own columns.
+HiGHS is shown a smaller LP with the same optimum: the loads in merit order, and identical units
+folded into one. It is also shown the cuts. The answer is given back in the program's own columns.
 """
 
 from __future__ import annotations
@@ -20,7 +19,6 @@ from shipems.fast.folded_lp import SPARE_RANKS, FoldedLp
 from shipems.fast.folding import Folding, Graph
 from shipems.fast.merit_order import Loads, MeritOrder
 from shipems.fast.program import Pattern, Program
-from shipems.fast.redundant import Redundant
 
 REVIEW = 20  # solves, after which the LP is looked over for what it no longer needs
 
@@ -33,6 +31,7 @@ class Point:
     cost: float
     program: Program
     order: MeritOrder
+    shed_mw: np.ndarray  # by rank of that order, and by balance row
     reduced_costs: Callable[[], np.ndarray]
 
 
@@ -49,7 +48,6 @@ class Relaxation:
         self._graph = self._graph_of(pattern)
         self._solves = 0
         self._lp: FoldedLp | None = None
-        self._redundant: Redundant
 
     def _graph_of(self, pattern: Pattern) -> Graph:
         cuts, entries = self._cuts, self._plain_entries
@@ -85,19 +83,18 @@ class Relaxation:
 
         self._solves += 1
         reviews = self._solves % REVIEW == 0
-        if not (
-            self._lp and self._lp.folding.fits(table, self._entries) and self._redundant.hold(table)
-        ):
+        if not (self._lp and self._lp.folding.fits(table, self._entries)):
             self._lp = self._refolded(table, order)
         elif reviews:
             self._lp = self._refolded(table, order, unless=self._lp)
         self._lp.set_entries(self._entries)
         self._lp.restore_basis()
-        point = self._optimum(program, order, table, make_sure=True, trims=reviews)
+        point = self._optimum(program, order, table, make_sure=True)
         if point and moves_on:
             self._lp.keep_basis_for_the_next_step()
         if point and reviews:
-            self._lp.show(min(self._needed_depth, self._lp.depth))
+            needed = order.depth_for(point.shed_mw) + SPARE_RANKS
+            self._lp.show(min(needed, self._lp.depth))
         return point
 
     def solve_within(
@@ -134,11 +131,9 @@ class Relaxation:
     ) -> FoldedLp:
         """A new LP for the classes that these numbers allow; `unless` that one is no larger."""
         graph, entries = self._graph, self._entries
-        redundant = Redundant(graph, table, entries)
-        fold = Folding(graph, folding.classes(graph, table, entries), redundant.rows)
+        fold = Folding(graph, folding.classes(graph, table, entries))
         if unless and len(unless.folding.kept) <= len(fold.kept):
             return unless
-        self._redundant = redundant
         return FoldedLp(graph, fold, entries, table, order)
 
     def _optimum(
@@ -147,7 +142,6 @@ class Relaxation:
         order: MeritOrder,
         table: np.ndarray,
         make_sure: bool = False,
-        trims: bool = False,
     ) -> Point | None:
         lp = self._lp
         assert lp
@@ -161,13 +155,11 @@ class Relaxation:
             if order.suffices(shed_mw):
                 break
             lp.show(max(order.depth_for(shed_mw), lp.depth + 1) + SPARE_RANKS)
-        if trims:
-            self._needed_depth = order.depth_for(shed_mw) + SPARE_RANKS
 
         x = order.point(program, shed_mw)
         x[self._plain] = values
         reduced_costs = partial(self._reduced_costs, program, self._entries, lp.folding, solution)
-        return Point(x, program.cost_of(x), program, order, reduced_costs)
+        return Point(x, program.cost_of(x), program, order, shed_mw, reduced_costs)
 
     def _reduced_costs(
         self, program: Program, entries: np.ndarray, fold: Folding, solution: highspy.HighsSolution

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from shipems.errors import SolverError
-from shipems.fast import beam, branching, scip
+from shipems.fast import beam, diving, scip
 from shipems.fast.penalties import Combinations, Margins, Steps
 from shipems.fast.presolve import Presolved
 from shipems.fast.program import FEASIBLE, Program, following, fractional
@@ -20,7 +20,6 @@ from shipems.model.build import Model
 from shipems.solving.job import Job, Solution
 
 log = logging.getLogger("shipems")
-OWN_NODES = 20  # of branch and bound on the warm LP
 LATER_CORE = 4  # loads that the knapsack may change in the steps that will not be applied
 SEARCH_AGAIN = 2  # times the distance that a search left, against what is allowed
 
@@ -148,14 +147,12 @@ class FastSolver:
 
         if point:
             self._round_loads_through_storage(search, root, point)
-        if point and search.shortfall > 1:
-            self._keep_the_last_loads(search, root, point)
         if search.shortfall > search.job.settle_for:
             self._call_scip(search, root)
         return search.shortfall
 
     def _settle_switches(self, search: Search, root: Point) -> Point | None:
-        """A point in which all integers but the loads are whole. It may also raise the bound."""
+        """A point in which all integers but the loads are whole. The last plan's are tried first."""
         switches = self._switches
         if not fractional(root.x, switches).size:
             return root
@@ -163,11 +160,7 @@ class FastSolver:
         guess = np.floor(root.x) if self._last is None else self._last_plan(search.job)
         point = self.lp.solve_fixed(root, switches, guess)
         if not point or point.cost - root.cost > allowed:
-            point = branching.better(point, branching.dive(self.lp, root, switches))
-        nodes = min(search.job.node_limit, OWN_NODES)
-        point, lowest = branching.branch_and_bound(self.lp, root, switches, point, allowed, nodes)
-        if np.isfinite(lowest):
-            search.prove(lowest)
+            point = diving.better(point, diving.dive(self.lp, root, switches))
         return point
 
     def _last_plan(self, job: Job) -> np.ndarray:
@@ -221,18 +214,6 @@ class FastSolver:
             search.offer_point(self.lp.solve_fixed(root, self._integers, guess))
             if search.shortfall <= 1:
                 return
-
-    def _keep_the_last_loads(self, search: Search, root: Point, point: Point) -> None:
-        """Two more guesses: the knapsack's loads in every step, and in the newest step alone."""
-        if not self.lp.loads.integer.any():
-            return
-        rounded = Rounding(search.program, point.order, point.x).by_knapsack()
-        if search.job.first_step_only:
-            search.offer_point(self.lp.solve_fixed(root, self._integers, rounded))
-        if self._last and search.shortfall > 1:
-            step = search.program.pattern.step
-            guess = np.where(step == step.max(), rounded, self._last_plan(search.job))
-            search.offer_point(self.lp.solve_fixed(root, self._integers, guess))
 
     def _call_scip(self, search: Search, root: Point) -> None:
         program, job = search.program, search.job

@@ -68,7 +68,7 @@ def filled_in(given: Settings, tables: Tables, dt_s: float) -> Settings:
     making = max(fuel_price * _kg_per_mj(tables), price_weight * _money_per_mj(tables)) + omega[0]
     making /= _least(tables["storage"].charge_efficiency)
     share = least * _least(tables["storage"].discharge_efficiency)
-    soc_final_weight = np.clip(2 * making, 0.25 * share, 0.9 * share)
+    soc_final_weight = np.clip(1.1 * making, 0.25 * share, 0.9 * share)
 
     def chosen(name: str, default: float) -> float:
         value = getattr(given, name)

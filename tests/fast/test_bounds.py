@@ -11,8 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import shipems
 from shipems.control.optimiser import objective_unit
-from shipems.fast import FastSolver, branching, penalties, scip
-from shipems.fast.program import fractional
+from shipems.fast import FastSolver, penalties, scip
 from shipems.solving.job import Job, Tolerance
 from shipems.solving.plain import PlainSolver
 
@@ -108,14 +107,6 @@ def test_the_penalties_never_pass_the_optimum(seed, monkeypatch):
         narrowed = scip.fixed_by_reduced_cost(root, points[rank].x)
         better = np.array([point.x[at] for point in points[:rank]])
         assert ((narrowed.low[at] - 1e-6 <= better) & (better <= narrowed.high[at] + 1e-6)).all()
-
-    # The short branch and bound brackets the optimum.
-    if not fractional(root.x, at).size:
-        assert root.cost == pytest.approx(points[0].cost)
-        return
-    for nodes in (2, 6, 2000):
-        best, bound = branching.branch_and_bound(searched(seed)[0].lp, root, at, None, 0.0, nodes)
-        assert bound <= points[0].cost + 1e-6 <= (best.cost if best else np.inf) + 2e-6
 
 
 def test_the_penalties_do_tighten_the_bound():

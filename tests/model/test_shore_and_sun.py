@@ -114,3 +114,10 @@ def test_routes_agree_on_any_ship_with_all_three(seed):
         assert (
             result.summary["protection_steps"] or result.summary["f1"] <= fast.summary["f1"] + 1e-6
         )
+
+
+@pytest.mark.parametrize("fuel_price", [None, 10])
+def test_no_load_is_shed_to_keep_the_final_soc(fuel_price):
+    unit = battery(kind="supercapacitor", ramp_mw_per_s=9, soc_initial=0.8, soc_final=0.8)
+    case = one_load([14] * 5, {"sfoc_100": 200}, storage=[unit], horizon=2, fuel_price=fuel_price)
+    assert run(case).summary["operability"] == pytest.approx(1)
