@@ -8,6 +8,9 @@ The names below and the modules `terminal`, `benchmark`, `forecasts`, `missions`
 `diagrams`, `report`, `teaching` and `tuning` are the public interface; everything else may change.
 """
 
+from importlib import import_module
+from types import ModuleType
+
 from shipems import terminal
 from shipems.control.controller import Controller
 from shipems.control.formulate import formulate
@@ -44,3 +47,12 @@ __all__ = [
     "sweep",
     "terminal",
 ]
+
+_MODULES = ("benchmark", "diagrams", "forecasts", "missions", "plots", "report", "teaching", "tuning")
+
+
+def __getattr__(name: str) -> ModuleType:
+    """A public module is imported when it is first used, since some of them are slow to import."""
+    if name not in _MODULES:
+        raise AttributeError(f"module 'shipems' has no attribute {name!r}")
+    return import_module(f"shipems.{name}")

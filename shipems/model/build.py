@@ -58,7 +58,8 @@ class Model:
             return
         lost_mw = losses.lost_mw(x, plant, inputs.paper)
         self.add(paper.storage(x, ship, inputs.paper, lost_mw))
-        self.add(final_soc(x, plant))
+        if inputs.final_soc:
+            self.add(final_soc(x, plant, inputs.final_soc))
         if not (inputs.prices and inputs.ends_mission):  # then the prices alone say when to charge
             self.add(charge_early(x, plant))
         if plant.settings.safe_stop and not inputs.ends_mission:

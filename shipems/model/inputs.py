@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shipems.model import lines, look_ahead, paper, pickup, prices, starts, terminal_value
+from shipems.model import final_soc, lines, look_ahead, paper, pickup, prices, starts, terminal_value
 from shipems.model.paper import Data
 from shipems.ship.device import Limits, Reach
 from shipems.ship.plant import Conditions, Plant
@@ -44,6 +44,7 @@ class Inputs:
     terminal_value: terminal_value.Given | None
     pickup: pickup.Given | None
     prices: prices.Given | None
+    final_soc: final_soc.Given | None
 
 
 def ratings_of(plant: Plant) -> paper.Ratings:
@@ -68,7 +69,7 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
     given = _paper(plant, task)
     may_stop, goes_on = plant.generators.may_stop, not task.ends_mission
 
-    of_later = of_energy = of_pickup = of_prices = None
+    of_later = of_energy = of_pickup = of_prices = of_final_soc = None
     if goes_on and may_stop and task.later is not None:
         of_later = look_ahead.prepare(plant, state, ahead, task.later)
     if goes_on and task.energy_value is not None:
@@ -77,6 +78,8 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
         of_pickup = pickup.Given(task.pickup_value)
     if plant.has_prices:
         of_prices = prices.Given(plant.prices[plant.steps_from(state, len(ahead))])
+    if plant.storage.has_soc_final:
+        of_final_soc = final_soc.prepare(plant, state, ahead, task.ends_mission)
     return Inputs(
         ends_mission=task.ends_mission,
         paper=given,
@@ -87,6 +90,7 @@ def inputs_of(plant: Plant, task: Task) -> Inputs:
         terminal_value=of_energy,
         pickup=of_pickup,
         prices=of_prices,
+        final_soc=of_final_soc,
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -99,6 +100,12 @@ class Plant:
     def stored_worth(self) -> np.ndarray:
         """What a MW, held in each storage unit for a step, adds to ω3·f4."""
         return self.settings.omega[2] * self.storage.alpha * 100 * self.storage.soc_per_mw
+
+    @cached_property
+    def foreseen_mw(self) -> np.ndarray:
+        """The most that all generators give in each step, as known before the mission."""
+        of_generators, _, _ = self.by_kind(self.timeline(known_at=-1)[0])
+        return of_generators @ self.generators.max_mw
 
     def step_of(self, state: State) -> int:
         return round((state.time_s - self.initial.time_s) / self.dt_s)

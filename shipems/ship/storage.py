@@ -63,6 +63,7 @@ class Storage(Devices):
         self.soc_min = table.soc_min.to_numpy()
         self.soc_max = table.soc_max.to_numpy()
         self.soc_final = table.soc_final.to_numpy()
+        self.has_soc_final = bool(table.soc_final.notna().any())
         self.alpha = table.alpha.fillna(default_alpha(table, dt_s)).to_numpy()
 
         self.charge_efficiency = table.charge_efficiency.to_numpy()

@@ -121,3 +121,10 @@ def test_no_load_is_shed_to_keep_the_final_soc(fuel_price):
     unit = battery(kind="supercapacitor", ramp_mw_per_s=9, soc_initial=0.8, soc_final=0.8)
     case = one_load([14] * 5, {"sfoc_100": 200}, storage=[unit], horizon=2, fuel_price=fuel_price)
     assert run(case).summary["operability"] == pytest.approx(1)
+
+
+def test_rho_puts_by_for_the_hours_after_the_cable_is_unplugged():
+    case = at_berth([10, 90, 90, 90, 90, 90], availability={"time_s": [0, 18000], "shore": [1, 0]})
+    summary = run(case.variant(generators={"max_mw": 1.5}), horizon=2).summary
+    assert summary["operability"] == pytest.approx(1)
+    assert summary["soc_final_shortfall_mj"] == pytest.approx(0, abs=1e-6)
