@@ -11,6 +11,7 @@ from shipems.control import meters
 from shipems.errors import CaseError
 from shipems.model.inputs import ROUNDING, Task
 from shipems.model.look_ahead import periods
+from shipems.ship.device import Limits
 from shipems.ship.plant import Conditions, Plant
 from shipems.ship.signals import Forecast, Plan, State, checked
 
@@ -24,6 +25,7 @@ class Observer:
         self._expected = plant.initial
         self._available = np.ones((1, len(plant.devices))) if available is None else available[None]
         self._floor_mw = plant.floor_mw(plant.initial)
+        self._limits: tuple[object, tuple[Limits, Limits, Limits]] | None = None
         self._has_table = plant.case.availability is not None
         self._foreseen = plant.timeline(known_at=-1)[0] if plant.generators.may_stop else None
 
@@ -31,9 +33,18 @@ class Observer:
         plant = self.plant
         state = meters.measured(plant, state, self._expected, is_first=self.plan is None)
         ends, demand_mw, weight, available = self._read(forecast, state)
-        limits = plant.limits(available, self._available[0], plant.floor_mw(state, self._floor_mw))
+        limits = self._limits_for(available, plant.floor_mw(state, self._floor_mw))
         later = None if ends else self._later(state, available[-1])
         return Task(state, Conditions(demand_mw, weight, *limits), ends, later)
+
+    def _limits_for(self, available: np.ndarray, floor_mw: np.ndarray) -> tuple[Limits, Limits, Limits]:
+        """Most steps bring no event, and then the limits are those of the step before."""
+        before = self._available[0]
+        floor_mw = np.fmin(floor_mw, self.plant.generators.min_mw)
+        key = (available.tobytes(), before.tobytes(), floor_mw.tobytes())
+        if self._limits is None or key != self._limits[0]:
+            self._limits = key, self.plant.limits(available, before, floor_mw)
+        return self._limits[1]
 
     def _read(
         self, forecast: Forecast, state: State

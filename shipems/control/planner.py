@@ -20,6 +20,7 @@ from shipems.ship.signals import Plan, Solve
 from shipems.solving.job import Job, Solution
 
 WINDOW_NODES = 20  # the default effort of branch and bound on each of a mission's many windows
+LAST_WINDOW_NODES = 50  # and on the last, whose plan is followed to the end
 SETTLE_FOR = 5  # times the allowed gap, within which such a window is not worth that effort
 
 Planned = tuple[Plan, Solve]
@@ -88,20 +89,28 @@ class Planner:
             plan = plan_of(self.plant, situation, values, built.window.added.columns(model, values))
             return plan, solve_of(solution, tolerance)
 
-        # The first plan that reaches the mission's end will be followed to the end.
-        followed = not self._receding or (situation.task.ends_mission and not situation.done)
-        node_limit = self.plant.settings.node_limit
+        node_limit, settle_for = self._effort(situation)
         job = Job(
             tolerance,
-            node_limit=node_limit or (WINDOW_NODES if self._receding else MISSION_NODES),
+            node_limit=node_limit,
             pinned={model.variables[name].id: rows for name, rows in situation.history.items()},
             first_step_only=self._receding and not situation.task.ends_mission,
-            settle_for=1 if followed or node_limit else SETTLE_FOR,
+            settle_for=settle_for,
             stop_at=stop_at,
             found=(lambda solution: found(read(solution))) if found else None,
         )
         solution = built.solver.solve(job, situation)
         return read(solution) if solution else None
+
+    def _effort(self, situation: Situation) -> tuple[int, float]:
+        """The `node_limit` and the `settle_for` of a job."""
+        if self.plant.settings.node_limit:
+            return self.plant.settings.node_limit, 1
+        if not self._receding:
+            return MISSION_NODES, 1
+        if situation.task.ends_mission and not situation.done:
+            return LAST_WINDOW_NODES, 1
+        return WINDOW_NODES, SETTLE_FOR
 
 
 def why_infeasible(plant: Plant, task: Task, extended: bool) -> str:

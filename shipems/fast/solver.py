@@ -152,7 +152,7 @@ class FastSolver:
         return search.shortfall
 
     def _settle_switches(self, search: Search, root: Point) -> Point | None:
-        """A point in which all integers but the loads are whole. The last plan's are tried first."""
+        """A point in which all integers but the loads are whole. The last plan's come first."""
         switches = self._switches
         if not fractional(root.x, switches).size:
             return root
@@ -170,6 +170,9 @@ class FastSolver:
 
     def _round_loads(self, search: Search, point: Point) -> None:
         """A step that will be applied is rounded with care, and the LP takes up its error."""
+        if not point.shed_mw.any():
+            search.offer(point.x)
+            return
         rounding = Rounding(search.program, point.order, point.x)
         if not rounding.rows.size:
             search.offer(point.x)
