@@ -48,7 +48,16 @@ __all__ = [
     "terminal",
 ]
 
-_MODULES = ("benchmark", "diagrams", "forecasts", "missions", "plots", "report", "teaching", "tuning")
+_MODULES = (
+    "benchmark",
+    "diagrams",
+    "forecasts",
+    "missions",
+    "plots",
+    "report",
+    "teaching",
+    "tuning",
+)
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -37,7 +37,9 @@ class Observer:
         later = None if ends else self._later(state, available[-1])
         return Task(state, Conditions(demand_mw, weight, *limits), ends, later)
 
-    def _limits_for(self, available: np.ndarray, floor_mw: np.ndarray) -> tuple[Limits, Limits, Limits]:
+    def _limits_for(
+        self, available: np.ndarray, floor_mw: np.ndarray
+    ) -> tuple[Limits, Limits, Limits]:
         """Most steps bring no event, and then the limits are those of the step before."""
         before = self._available[0]
         floor_mw = np.fmin(floor_mw, self.plant.generators.min_mw)

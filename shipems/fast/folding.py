@@ -84,7 +84,9 @@ class Folding:
         """`leader` is what `classes` gives."""
         self._graph = graph
         # The leaders; for each node, its leader's place among them; and the size of each class.
-        self.kept, self.group, self.size = np.unique(leader, return_inverse=True, return_counts=True)
+        self.kept, self.group, self.size = np.unique(
+            leader, return_inverse=True, return_counts=True
+        )
         self.rows = int(self.kept.searchsorted(graph.rows))
         self.columns = len(self.kept) - self.rows
         self._followers = np.flatnonzero(leader != np.arange(len(leader)))

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shipems.model import final_soc, lines, look_ahead, paper, pickup, prices, starts, terminal_value
+from shipems.model import (
+    final_soc,
+    lines,
+    look_ahead,
+    paper,
+    pickup,
+    prices,
+    starts,
+    terminal_value,
+)
 from shipems.model.paper import Data
 from shipems.ship.device import Limits, Reach
 from shipems.ship.plant import Conditions, Plant

@@ -14,7 +14,14 @@ from matplotlib.figure import Figure
 
 BLUE, VERMILION, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, GREY, INK = "#E69F00", "#56B4E9", "#B4B4B4", "#222222"
-METHOD_COLOURS = {"rho": BLUE, "fho": VERMILION, "replay": PINK, "rule": GREEN, "guided": "#6A3D9A", "hedged": ORANGE}
+METHOD_COLOURS = {
+    "rho": BLUE,
+    "fho": VERMILION,
+    "replay": PINK,
+    "rule": GREEN,
+    "guided": "#6A3D9A",
+    "hedged": ORANGE,
+}
 KIND_COLOURS = {"battery": GREEN, "supercapacitor": PINK}
 WIDTH_IN = 7.2  # a journal's two columns
 
