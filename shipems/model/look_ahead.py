@@ -196,7 +196,9 @@ def _orders(ready: cp.Variable, c: Commitment, plant: Plant, given: Given) -> Pa
     }
     start_fuel = generators.start_fuel_kg[c.generators]
     start_cost = plant.settings.fuel_price * start_fuel / plant.dt_s + switching_cost(plant)
-    terms = {"later_starts": (order_now + order_later) @ start_cost}
+    # An order cannot be taken back, so of two that are both in time the later one wins.
+    too_soon = switching_cost(plant) * cp.sum(order_now)
+    terms = {"later_starts": (order_now + order_later) @ start_cost + too_soon}
     return Part(constraints, terms, weights={"later_starts": -1.0})
 
 
