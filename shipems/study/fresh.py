@@ -15,7 +15,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Generic, ParamSpec, TypeVar
 
 from memory_profiler import memory_usage
 
@@ -23,19 +23,23 @@ from shipems.errors import ShipemsError
 from shipems.runs.parcel import pack
 
 MB_PER_MIB = 2**20 / 1e6
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Measured:
+class Measured(Generic[Value]):
     """`imports_mb` is the memory before the call; `peak_mb` includes it."""
 
-    value: Any
+    value: Value
     seconds: float
     peak_mb: float
     imports_mb: float
 
 
-def measure(call: Callable[..., Any], *args: Any, **kwargs: Any) -> Measured:
+def measure(
+    call: Callable[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs
+) -> Measured[Value]:
     """Run `call(*args, **kwargs)` in a fresh Python that has imported shipems and nothing else."""
     with tempfile.TemporaryDirectory() as scratch:
         job = Path(scratch, "job")
@@ -52,7 +56,7 @@ def _work(job: Path) -> None:
     imports = memory_usage(-1, interval=0.01, timeout=0.01, max_usage=True)
     call = pickle.loads(job.read_bytes())
 
-    def timed() -> tuple[Any, float]:
+    def timed() -> tuple[object, float]:
         began = time.perf_counter()
         return call(), time.perf_counter() - began
 
