@@ -2,12 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: reproduce test lab site pictures benchmark data
+.PHONY: reproduce test test-all lab site pictures benchmark data
 
 reproduce: .venv/.test
 	$(BIN)/shipems reproduce
 
 test: .venv/.test
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow and not browser'
+
+test-all: .venv/.test
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lab: .venv/.test

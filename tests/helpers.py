@@ -4,12 +4,23 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import shipems
 
 ROOT = Path(__file__).parents[1]
 CHECKS = ROOT / "data" / "checks"
 WAYS = ("charge", "discharge")
+
+
+def slow(*values):
+    """Parameters of a test that `make test` leaves out."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
+def seeds(count, quick=4):
+    """Seeds of a property test. `make test` runs the first few, and `make test-all` all."""
+    return [*range(quick), *slow(*range(quick, count))]
 
 
 def run(case, method="rho", **options):

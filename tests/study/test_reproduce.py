@@ -1,6 +1,7 @@
 """`shipems reproduce`: the real notebooks run quick, and its guards on notebooks made here."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from pathlib import Path
 import nbformat
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, slow
 
 from shipems import ShipemsError, report
 from shipems.cli import main
@@ -20,6 +21,8 @@ from shipems.report import Report, read_evidence
 from shipems.study.catalogue import STUDY, Job, choose, defaults, with_parameters
 
 
+@pytest.mark.slow
+@pytest.mark.study
 def test_the_quick_study_makes_every_figure_and_verdict(tmp_path):
     assert main(["reproduce", "--quick", "--out", str(tmp_path)]) == 0
     figures = tmp_path / "figures"
@@ -40,13 +43,14 @@ def test_the_quick_study_makes_every_figure_and_verdict(tmp_path):
 EXTENSIONS = {path.stem for path in ROOT.glob("notebooks/extensions/*.ipynb")} - {"uncertainty"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(EXTENSIONS))
 def test_each_other_extension_runs_quick(tmp_path, name):
     assert main(["reproduce", name, "--quick", "--out", str(tmp_path)]) == 0
     assert (tmp_path / "figures" / f"ext_{name}.png").exists()
 
 
-@pytest.mark.parametrize("name", ["start", "your_ship", "explorer"])
+@pytest.mark.parametrize("name", ["your_ship", *slow("start", "explorer")])
 def test_the_other_notebooks_run(tmp_path, name):
     assert main(["reproduce", name, "--out", str(tmp_path)]) == 0
     shown = "widget-view" if name == "explorer" else "image/png"
@@ -130,9 +134,10 @@ def test_evidence_records_every_parameter(job):
     ).keys() - {"output_dir"}
 
 
-@pytest.fixture
-def notebook(tmp_path):
-    """Writes a figure, then does as `then` says."""
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    """A notebook that writes a figure and then does as `then` says, and one run's output."""
+    folder = tmp_path_factory.mktemp("first_run")
     sources = [
         'then = "pass"\noutput_dir = "output"',
         "import pathlib, time\nfolder = pathlib.Path(output_dir)\nfolder.mkdir(exist_ok=True)\n"
@@ -142,10 +147,16 @@ def notebook(tmp_path):
     cells = [nbformat.v4.new_code_cell(source) for source in sources]
     cells[0].metadata.tags = ["parameters"]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python", "language": "python"}}
-    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "mine.ipynb")
-    arguments = ["reproduce", str(tmp_path / "mine.ipynb"), "--out", str(tmp_path / "out")]
-    assert main(arguments) == 0
-    return arguments
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "mine.ipynb")
+    assert main(["reproduce", str(folder / "mine.ipynb"), "--out", str(folder / "out")]) == 0
+    return folder
+
+
+@pytest.fixture
+def notebook(first_run, tmp_path):
+    """The arguments that run it again, in a copy of that folder."""
+    shutil.copytree(first_run, tmp_path, dirs_exist_ok=True)
+    return ["reproduce", str(tmp_path / "mine.ipynb"), "--out", str(tmp_path / "out")]
 
 
 @pytest.mark.parametrize("then", ["1 / 0", "raise KeyboardInterrupt", "import os; os._exit(1)"])
@@ -195,7 +206,8 @@ def test_notebooks_run_side_by_side_but_the_timed_one_alone(notebook, tmp_path, 
 
 
 def test_a_path_may_hold_braces(notebook, tmp_path, monkeypatch):
-    (folder := tmp_path / "{} {then}").mkdir()
+    folder = tmp_path / "{} {then}"
+    folder.mkdir()
     monkeypatch.setenv("TMPDIR", str(folder))
     monkeypatch.setattr("tempfile.tempdir", None)
     source = (tmp_path / "mine.ipynb").rename(folder / "{0}.ipynb")
