@@ -15,7 +15,11 @@ NEARLY_CONVEX = 1e-3  # of the fuel at full load: a curve this close to its hull
 
 
 def advise(plant: Plant, options: Collection[str]) -> None:
-    """Log what to know before a run, by a method that takes these `options` of `run`."""
+    """Log what to know before a run, by a method that takes these `options` of `run`.
+
+    A case and all its variants give each note once. A warning says that loads may be shed for no
+    good reason, so it comes with every run.
+    """
     if not log.isEnabledFor(logging.WARNING):
         return
     notes = [*_rounded_starts(plant), *_missing_curves(plant)]
@@ -26,7 +30,9 @@ def advise(plant: Plant, options: Collection[str]) -> None:
             notes += _starts_beyond_window(plant)
         warnings += [*_outweighed_loads(plant), *_loads_within_gap(plant)]
     for note in notes:
-        log.warning("Note: %s", note)
+        if note not in plant.case._advice_given:
+            plant.case._advice_given.add(note)
+            log.warning("Note: %s", note)
     for warning in warnings:
         log.warning("Warning: %s", warning)
 
@@ -73,17 +79,37 @@ def _rounded_starts(plant: Plant) -> Iterator[str]:
 
 
 def _starts_beyond_window(plant: Plant) -> Iterator[str]:
-    generators, horizon = plant.generators, plant.settings.horizon
-    row = generators.delay.argmax()
-    delay = generators.delay[row]
-    if horizon <= delay < len(plant.time_s):
-        loading = np.ceil(generators.max_mw[row] / np.maximum(generators.ramp[row], 1e-300))
-        enough = min(delay + max(loading, 1), len(plant.time_s))
+    """RHO looks beyond its window for a foreseen loss of supply, but not for a rise in demand."""
+    generators, horizon, steps = plant.generators, plant.settings.horizon, len(plant.time_s)
+    slow = (horizon <= generators.delay) & (generators.delay < steps)
+    if slow.any() and _rise_needs_one_of(plant, slow):
+        to_full_power = generators.delay + 1 + generators.ramp_steps
+        row = np.where(slow, to_full_power, 0).argmax()
         yield (
             f"The window of {horizon * plant.dt_s:g} s is no longer than the start of "
-            f"{generators.names[row]!r}, {delay * plant.dt_s:g} s, so it may be ordered too late. "
-            f"Set horizon = {enough:.0f} to see it start and take load."
+            f"{generators.names[row]!r}, {generators.delay[row] * plant.dt_s:g} s, so it may be "
+            "ordered too late for a rise in demand. "
+            f"Set horizon = {min(to_full_power[row], steps)} to see it start and take load."
         )
+
+
+def _rise_needs_one_of(plant: Plant, slow: np.ndarray) -> bool:
+    """Does the demand ever need more of these generators than an earlier demand would have?
+
+    They are counted from the smallest up, and from the largest down.
+    """
+    available, _, _ = plant.by_kind(plant.timeline(known_at=-1)[0])
+    max_mw = available * plant.generators.max_mw  # by step and generator
+    others_mw = max_mw[:, ~slow].sum(axis=1, keepdims=True)
+    demand_mw = plant.demand_mw.sum(axis=1, keepdims=True)
+    lowest_so_far_mw = np.minimum.accumulate(demand_mw)
+    smallest_first = np.sort(max_mw[:, slow])
+    for added_mw in (smallest_first, smallest_first[:, ::-1]):
+        without_it_mw = others_mw + added_mw.cumsum(axis=1) - added_mw
+        outgrown = (lowest_so_far_mw <= without_it_mw) & (without_it_mw < demand_mw)
+        if outgrown[added_mw > 0].any():
+            return True
+    return False
 
 
 def _missing_curves(plant: Plant) -> Iterator[str]:
@@ -116,10 +142,10 @@ def _curves_not_convex(plant: Plant) -> Iterator[str]:
     unseen_kg_per_s = (curves.flow(power_mw) - hull).max(axis=0)
     bent = unseen_kg_per_s > NEARLY_CONVEX * curves.flow(generators.max_mw)
     if bent.any():
-        most_kg = unseen_kg_per_s.sum() * len(plant.time_s) * plant.dt_s
+        kg_per_h = 3600 * unseen_kg_per_s.sum()
         yield (
             f"The fuel curve of {_listed(generators.names[bent])} is not convex. Plans and their "
-            f"gap use its convex hull, which can cost up to {most_kg:.4g} kg over the mission."
+            f"gap use its convex hull, which can cost up to {kg_per_h:.4g} kg an hour."
         )
 
 

@@ -44,6 +44,7 @@ class Case:
     start: str | None
     clock: Clock
     notes: tuple[str, ...]
+    _advice_given: set[str]  # before earlier runs; one set for a case and all its variants
     _tables: dict[str, pd.DataFrame]
 
     def __init__(
@@ -83,6 +84,7 @@ class Case:
             start=clock.settings["start"] if clock.dated else None,
             clock=clock,
             notes=tuple(reader.notes),
+            _advice_given=set(),
             _tables=tables,
         )
 
@@ -190,6 +192,7 @@ class Case:
             settings, "settings", unchanged=unchanged, from_case=unchanged | patched
         )
         case._read(name, reader, _with_required(sources))
+        vars(case)["_advice_given"] = self._advice_given
         if "outlook" in self._tables and "outlook" not in changes:
             if self._outlook_fits(case):
                 outlook = self._tables["outlook"][case.demand.columns]
