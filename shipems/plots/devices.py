@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import LineStyleType
 
 from shipems.errors import CaseError
 from shipems.plots.drawing import (
@@ -25,7 +26,7 @@ from shipems.plots.style import (
 )
 from shipems.results.result import Result
 
-_DASHES = ["-", (0, (3, 2)), (0, (1, 1.5)), "-."]
+_DASHES: list[LineStyleType] = ["-", (0, (3, 2)), (0, (1, 1.5)), "-."]
 _OTHERS_OF_A_KIND = {"battery": INK, "supercapacitor": "#6B2450"}
 
 

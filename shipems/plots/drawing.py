@@ -3,37 +3,56 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator
+from matplotlib.typing import LineStyleType
 
 from shipems.errors import CaseError
 from shipems.plots.style import INK, METHOD_COLOURS, ORANGE, SKY, plain
 from shipems.results.result import Result
 from shipems.ship.case import Case
 
-Look = dict[str, Any]  # keywords for matplotlib
-BESIDE: Look = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # a legend to the right of its axes
 DEMAND_GREY = "#D5D5D5"
 MOST_ROWS = 60  # loads that one picture can name legibly
+
+
+class Look(TypedDict, total=False):
+    """How matplotlib is to draw a line or an area."""
+
+    color: str
+    alpha: float
+    linewidth: float
+    linestyle: LineStyleType
+    zorder: float
+    label: str
 
 
 def edges_s(case: Case, table: pd.DataFrame | pd.Series) -> np.ndarray:
     return np.append(table.index, table.index[-1] + case.dt_s)
 
 
-def draw_steps(axes: Axes, case: Case, values: pd.Series, **look: Any) -> None:
+def draw_steps(axes: Axes, case: Case, values: pd.Series, **look: Unpack[Look]) -> None:
     axes.step(edges_s(case, values), np.append(values, values.iloc[-1]), where="post", **look)
     axes.margins(x=0)
 
 
-def draw_area(axes: Axes, case: Case, values: pd.Series, **look: Any) -> None:
+def draw_area(
+    axes: Axes, case: Case, values: pd.Series, base: float = 0.0, **look: Unpack[Look]
+) -> None:
     heights = np.append(values, values.iloc[-1])
-    axes.fill_between(edges_s(case, values), heights, step="post", linewidth=0, **look)
+    look.setdefault("linewidth", 0)
+    axes.fill_between(edges_s(case, values), heights, base, step="post", **look)
     axes.margins(x=0)
+
+
+def legend_beside(axes: Axes, handles: Sequence[Artist], title: str | None = None) -> None:
+    axes.legend(handles=handles, title=title, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def line_width(case: Case) -> float:
@@ -49,7 +68,7 @@ def method_looks(results: tuple[Result, ...]) -> list[Look]:
     """A method has its own colour; a second run of one method takes a spare."""
     if not results:
         raise CaseError("Give at least one result to plot.")
-    looks = []
+    looks: list[Look] = []
     for index, result in enumerate(results):
         earlier = [other.method for other in results[:index]].count(result.method)
         colour = [METHOD_COLOURS.get(result.method, INK), SKY, ORANGE, INK][earlier % 4]

@@ -65,7 +65,7 @@ def _strips(axes: Axes, results: tuple[Result, ...], looks: list[Look], loads: r
             base = top - 1 - 1.15 * index
             axes.axhspan(base, base + 1, color="#EBEBEB", linewidth=0)
             filled = base + result.operability.iloc[:, load]
-            draw_area(axes, result.case, filled, y2=base, color=look["color"])
+            draw_area(axes, result.case, filled, base, color=look["color"])
     axes.set(xlabel="Time (s)", yticks=[], ylabel="Operability (each band 0 to 100 %)")
     axes.margins(y=0.04)
     axes.grid(False)
@@ -75,7 +75,8 @@ def draw_served(axes: Axes, results: tuple[Result, ...]) -> None:
     case = results[0].case
     draw_area(axes, case, case.demand.sum(axis=1), color=DEMAND_GREY, label="Demand")
     for result, look in zip(results, method_looks(results), strict=True):
-        draw_steps(axes, case, result.served_mw.sum(axis=1), linewidth=line_width(case), **look)
+        look["linewidth"] = line_width(case)
+        draw_steps(axes, case, result.served_mw.sum(axis=1), **look)
     lowest = min(result.served_mw.sum(axis=1).min() for result in results)
     axes.set(ylabel="Served load (MW)", ylim=(0.85 * lowest, None))
 
@@ -89,7 +90,8 @@ def served(*results: Result, zoom_s: tuple[float, float] | None = None) -> Figur
     whole.set_title("(a) Whole mission")
     for result, look in zip(results, looks, strict=True):
         unserved = (result.case.demand - result.served_mw).dropna().sum(axis=1)
-        draw_steps(shed, case, unserved, linewidth=line_width(case), **look)
+        look["linewidth"] = line_width(case)
+        draw_steps(shed, case, unserved, **look)
     shed.sharex(whole)
     shed.set(ylabel="Shed load (MW)", xlabel="Time (s)", title="(b) What is shed")
     if zoom_s:

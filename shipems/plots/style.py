@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from io import BytesIO
-from typing import Any, ParamSpec, TypeVar
+from typing import Literal, ParamSpec, TypedDict, TypeVar, Unpack, overload
 
-import matplotlib as mpl
+import matplotlib.style
+import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ METHOD_COLOURS = {
 KIND_COLOURS = {"battery": GREEN, "supercapacitor": PINK}
 WIDTH_IN = 7.2  # a journal's two columns
 
-RC: Any = {
+RC: dict[str, object] = {
     "figure.constrained_layout.use": True,
     "figure.dpi": 110,
     "font.size": 8.5,
@@ -55,7 +56,7 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(draw)
     def in_style(*args: P.args, **kwargs: P.kwargs) -> T:
-        with mpl.rc_context(RC):
+        with matplotlib.style.context(RC):
             return draw(*args, **kwargs)
 
     return in_style
@@ -81,10 +82,27 @@ class StyledAxes(Axes):
     axvline = styled(Axes.axvline)
 
 
+class Layout(TypedDict, total=False):
+    """Keywords of `Figure.subplots`."""
+
+    sharex: bool | Literal["none", "all", "row", "col"]
+    sharey: bool | Literal["none", "all", "row", "col"]
+    squeeze: bool
+    width_ratios: Sequence[float]
+    height_ratios: Sequence[float]
+    gridspec_kw: dict[str, object]
+
+
+@overload
+def panels(*, height: float = ...) -> tuple[Figure, Axes]: ...
+@overload
+def panels(
+    rows: int, columns: int = ..., height: float = ..., **options: Unpack[Layout]
+) -> tuple[Figure, np.ndarray]: ...
 @styled
 def panels(
-    rows: int = 1, columns: int = 1, height: float = 2.8, **options: Any
-) -> tuple[Figure, Any]:
+    rows: int = 1, columns: int = 1, height: float = 2.8, **options: Unpack[Layout]
+) -> tuple[Figure, Axes | np.ndarray]:
     """A full-width figure and its axes. `options` go to `Figure.subplots`."""
     figure = NotebookFigure(figsize=(WIDTH_IN, height))
     return figure, figure.subplots(rows, columns, subplot_kw={"axes_class": StyledAxes}, **options)
