@@ -90,7 +90,7 @@ def test_the_results_page_has_every_file_key_and_column(tmp_path):
 def test_the_data_page_gives_the_size_of_each_case(name):
     case = shipems.load_case(name)
     length_s = len(case.demand) * case.dt_s
-    assert f"| `{name}` | {len(case.loads)} | {length_s:,g} s | {case.dt_s:g} s |" in PAGES["data"]
+    assert f"| `{name}` | {len(case.loads)} | {length_s:,g} | {case.dt_s:g} |" in PAGES["data"]
 
 
 def test_the_interface_page_has_every_public_name():

@@ -12,7 +12,6 @@ import tempfile
 from collections.abc import Iterator
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import Any
 
 from docutils import nodes
 from markdown_it import MarkdownIt
@@ -62,6 +61,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4
 highlight_language = "text"
+smartquotes = False  # so that a value such as "MW" can be copied into case.toml
 mathjax_path = "tex-svg-full.js"
 autodoc_default_options = {"members": True, "undoc-members": True, "member-order": "bysource"}
 autodoc_preserve_defaults = True
@@ -80,7 +80,7 @@ html_sourcelink_suffix = ""  # so that a notebook downloads as a notebook
 html_show_copyright = False
 
 
-def fetch_mathjax(*_: Any) -> None:
+def fetch_mathjax(*_: object) -> None:
     """Once, into `build/`. This file of MathJax needs no fonts, and npm checks its digest."""
     if (SCRIPTS / mathjax_path).exists():
         return
@@ -123,9 +123,10 @@ def hide_report_code(_app: Sphinx, page: str, source: list[str]) -> None:
         source[0] = json.dumps(notebook)
 
 
-def render_docstring(_app: Sphinx, *event: Any) -> None:
+def render_docstring(
+    _app: Sphinx, _kind: str, _name: str, _object: object, _options: object, lines: list[str]
+) -> None:
     """The docstrings are Markdown, and autodoc expects reStructuredText."""
-    lines = event[-1]
     text = re.sub(r"`?\bdocs/(\w+)\.md`?", r"[\g<0>](../\1.html)", "\n".join(lines))
     if html := MarkdownIt("js-default").render(text).splitlines():
         lines[:] = [".. raw:: html", "", *(f"   {line}" for line in html), ""]
