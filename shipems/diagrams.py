@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -26,14 +26,20 @@ NAMED_LOAD_SHARE = 0.03  # of all loads' rating: larger loads get a box of their
 
 
 def _box(
-    axes: Axes, x: float, y: float, size: tuple[float, float], text: str, fill: str, **font: Any
+    axes: Axes,
+    x: float,
+    y: float,
+    size: tuple[float, float],
+    text: str,
+    fill: str,
+    fontsize: float | None = None,
 ) -> None:
     corner = x - size[0] / 2, y - size[1] / 2
     shape = FancyBboxPatch(
         corner, *size, "round,pad=0,rounding_size=0.06", fc=fill, ec=INK, lw=0.6, zorder=3
     )
     axes.add_patch(shape)
-    axes.text(x, y, text, ha="center", va="center", **font, zorder=4)
+    axes.text(x, y, text, ha="center", va="center", fontsize=fontsize, zorder=4)
 
 
 def _arrow(
@@ -84,10 +90,11 @@ def ems() -> Figure:
 def _boxes(case: Case, zone: str, result: Result | None, time_s: float) -> list[tuple[str, str]]:
     """The text and fill of each box in a zone: ratings, or with a result the powers at one time."""
 
-    def power(name: Any, rating: str) -> str:
-        return (
-            rating if result is None else f"{round(result.power_mw.at[time_s, name], 1) + 0:g} MW"
-        )
+    def power(name: Hashable, rating: str) -> str:
+        if result is None:
+            return rating
+        mw = round(result.power_mw.at[time_s, name], 1)
+        return f"{mw + 0:g} MW"  # adding 0 turns -0 into 0
 
     def served(loads: pd.DataFrame) -> str:
         if result is None:
@@ -111,6 +118,14 @@ def _boxes(case: Case, zone: str, result: Result | None, time_s: float) -> list[
     if not large.all():
         boxes.append((f"{(~large).sum()} service loads\n{served(loads[~large])}", _FILL["load"]))
     return boxes
+
+
+def _line_colour(flow_mw: float, limit_mw: float) -> str:
+    if limit_mw == 0:
+        return GREY
+    if abs(flow_mw) > limit_mw - 1e-4:
+        return VERMILION
+    return BLUE
 
 
 @styled
@@ -161,7 +176,7 @@ def ship(source: Case | Result, time_s: float | None = None) -> Figure:
             events = case.events[(case.events.device == name) & (case.events.time_s <= time_s)]
             limit = line.max_mw * [1.0, *events.available][-1]
             flow = result.flow_mw.at[time_s, name]
-            colour = GREY if limit == 0 else VERMILION if abs(flow) > limit - 1e-4 else BLUE
+            colour = _line_colour(flow, limit)
             text, dashes = (f"{abs(flow):.1f} of {limit:g} MW", "-") if limit else ("out", ":")
             if abs(flow) > 0.05:
                 middle, way = (start + end) / 2, 0.15 * np.sign(flow * (end - start))
