@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import base64
+import functools
 import io
 import math
 import runpy
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import SupportsFloat
 
 import numpy as np
 from IPython.display import HTML
@@ -28,18 +29,25 @@ class NotYet(AssertionError):
         return [str(self)]
 
 
-def mark(exercise: str, answer: Any, *given: Any) -> None:
+def mark(exercise: str, answer: object, *given: object) -> None:
     """Check an exercise of the lessons, such as "2.1", without showing what is expected.
 
     `notebooks/lessons/answers.py` works that out from the `given` objects of the lesson.
     """
-    name, answers = f"exercise_{exercise.replace('.', '_')}", runpy.run_path(str(_ANSWERS))
+    name = f"exercise_{exercise.replace('.', '_')}"
+    answers = _answers()
     if name not in answers:
         raise ShipemsError(f"{_ANSWERS}: has no function {name}.")
     answers[name](answer, *given)
 
 
-def check(answer: Any, expected: Any, hint: str, tolerance: float | None = None) -> None:
+@functools.cache
+def _answers() -> dict[str, Callable[..., None]]:
+    """Read once, so that a student's next try can use what the last one worked out."""
+    return runpy.run_path(str(_ANSWERS))
+
+
+def check(answer: object, expected: object, hint: str, tolerance: float | None = None) -> None:
     """Pass a right answer, and raise an `AssertionError` with the `hint` on a wrong one.
 
     None is an answer not given yet. Words match in any case. A number, which may be text such as
@@ -56,20 +64,20 @@ def check(answer: Any, expected: Any, hint: str, tolerance: float | None = None)
     print("Correct.")
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """A float if it reads as one. Words lose their capitals, quotes and full stop."""
     try:
         if isinstance(value, str):
             value = value.strip().strip("\"'").rstrip(".!").casefold()
             return float(value[:-1]) / 100 if value.endswith("%") else float(value)
-        return float(value)
+        return float(value) if isinstance(value, SupportsFloat) else value
     except (TypeError, ValueError):
         return value
 
 
-def _same(given: Any, wanted: Any, tolerance: float | None) -> bool:
+def _same(given: object, wanted: object, tolerance: float | None) -> bool:
     if not (isinstance(given, float) and isinstance(wanted, float)):
-        return np.array_equal(given, wanted)
+        return np.array_equal(np.asarray(given), np.asarray(wanted))
     if tolerance is None:  # half of the last place given; 0.8 counts as 0.80
         places = [n for n in range(3) if abs(wanted) * 10**n >= 10]
         halves = [0.500001 / 10**n for n in places if math.isclose(given, round(given, n))]
@@ -81,11 +89,14 @@ def animate(figures: Iterable[Figure], seconds_per_frame: float = 0.4) -> HTML:
     """A looping picture that plays in JupyterLab and in a static page alike."""
     frames = []
     for figure in figures:
-        figure.savefig(png := io.BytesIO(), format="png", dpi=90)
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=90)
         frames.append(Image.open(png).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE))
     if not frames:
         raise CaseError("animate needs at least one figure.")
-    options: dict[str, Any] = {"append_images": frames[1:], "duration": 1000 * seconds_per_frame}
-    frames[0].save(gif := io.BytesIO(), "GIF", save_all=True, loop=0, **options)
+    first, *others = frames
+    gif = io.BytesIO()
+    frame_ms = 1000 * seconds_per_frame
+    first.save(gif, "GIF", save_all=True, append_images=others, duration=frame_ms, loop=0)
     data = base64.b64encode(gif.getvalue()).decode()
     return HTML(f'<img alt="Animation" src="data:image/gif;base64,{data}">')

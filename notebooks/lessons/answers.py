@@ -1,5 +1,7 @@
 """The answers and hints, kept out of the lessons. `mark("2.1", ...)` calls `exercise_2_1(...)`."""
 
+import functools
+
 import numpy as np
 
 import shipems
@@ -16,8 +18,8 @@ def exercise_1_2(answer, chasing):
     check(answer, chasing.summary["energy_not_served_mj"], "It gives 3 MW in the first second.")
 
 
-def exercise_1_3(answer, lumps):
-    check(answer, shipems.run(lumps, "fho").operability.iloc[0], "Which loads fill all 10 MW?")
+def exercise_1_3(answer, on_off):
+    check(answer, shipems.run(on_off, "fho").operability.iloc[0], "Which loads fill all 10 MW?")
 
 
 def exercise_2_1(answer):
@@ -25,8 +27,8 @@ def exercise_2_1(answer):
 
 
 def exercise_2_2(answer, ship):
-    floor = ship.variant(storage={"soc_min": {"Battery": 0.5}}, omega=(0, 0, 0), surplus_cost=0)
-    check(answer, shipems.run(floor, "fho").summary["f1"], "Add a constraint on battery_soc.")
+    kept = ship.variant(storage={"soc_min": {"Battery": 0.5}}, omega=(0, 0, 0), surplus_cost=0)
+    check(answer, shipems.run(kept, "fho").summary["f1"], "Add a constraint on battery_soc.")
 
 
 def exercise_2_3(answer, ship):
@@ -35,24 +37,47 @@ def exercise_2_3(answer, ship):
     def score(name):
         return shipems.run(ship.variant(generators=upgrades[name]), "fho").summary["f1"]
 
-    hint = "When is this ship short: at the jumps, or all through the sprint?"
+    hint = "When the plan sheds, is the generator ramping, or at its limit?"
     check(answer, max(upgrades, key=score), hint)
 
 
-def exercise_3_1(answer, case, command):
-    trial = shipems.Ship(case)
-    trial.apply(command)
-    check(answer, trial.state.soc, "Positive power discharges, and the step is 1 s.")
+def exercise_3_1(answer, plan):
+    check(answer, plan.soc.iloc[0], "Positive power discharges, and the step is 1 s.")
 
 
-def exercise_3_2(answer, case):
+def exercise_3_2(solve_window, case):
+    first = shipems.Ship(case).state
+    burst = shipems.State(43, np.array([0.6, 0.4]), np.array([1.0, 0.0]), np.array([7.0]))
+    sprint = shipems.State(25, np.array([0.7, 0.6]), np.array([-1.0, 0.0]), np.array([10.0]))
+    windows = [
+        (first, 15, "Compare each term with the table above. Is the tie-break there?"),
+        (burst, 6, "Do the SoC and both ramp limits start from `state`?"),
+        (sprint, 10, "Do the SoC and both ramp limits start from `state`?"),
+    ]
+    exact = case.variant(gap=1e-9)
+    for state, steps, hint in windows:
+        answer = solve_window(state, case.demand.loc[state.time_s :].to_numpy()[:steps])
+        if answer is None:
+            return check(None, None, "")
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            return check(False, True, "Return two things: the optimum and the set-points.")
+        optimum = shipems.formulate(exact, state, horizon=steps).solve().objective
+        if abs(answer[0] - optimum) > 1e-3:
+            found = f"At {state.time_s:g} s you get {answer[0]:.4f}, and `formulate` {optimum:.4f}."
+            return check(False, True, f"{found} {hint}")
+    return check(True, True, "")
+
+
+def exercise_3_3(run_rho, case):
+    short = case.variant(demand=case.demand.loc[41:49].set_axis(case.demand.index[:9]))
+    operability = shipems.run(short, horizon=3).summary["operability"]
+    hint = "Apply only the first second, and pass on the SoC and the powers. Return a fraction."
+    check(run_rho(short.demand.to_numpy(), 3), operability, hint, 1e-3)
+
+
+def exercise_3_4(answer, case):
     seen = [t for t in range(12, 60) if case.demand.Radar.iloc[t : t + 15].any()]
     check(answer, seen[0], "The window made at time t covers the seconds t to t + 14.")
-
-
-def exercise_3_3(sail, case):
-    operability = shipems.run(case, horizon=4).summary["operability"]
-    check(sail(4), operability, "Use `horizon` throughout.", 1e-6)
 
 
 def exercise_4_1(answer, case):
@@ -70,8 +95,10 @@ def exercise_4_3(answer, case):
     check(answer, sum(later), "List its power in each later second.")
 
 
-def exercise_5_1(answer, case, blind):
-    check(answer, (case.demand - blind.served_mw).loc[16].sum(), "It supplies 80 % of the demand.")
+def exercise_5_1(answer, case, open_loop):
+    check(
+        answer, (case.demand - open_loop.served_mw).loc[16].sum(), "It supplies 80 % of the demand."
+    )
 
 
 def exercise_5_2(answer, case, results):
@@ -95,13 +122,13 @@ def exercise_6_2(answer, vital):
     check(answer, before.index[before == 0][-1], "Each second back takes 5 MJ from W.")
 
 
-def exercise_6_3(worth, vital, everything):
-    if worth(30, 1) is None:
+def exercise_6_3(price, vital, everything):
+    if price(30, 1) is None:
         return check(None, None, "")
     points = [(t, mj) for t in (5, 18, 30, 45, 48, 55) for mj in (0.5, 10.5, 20.5, 44.5)]
     prices = [max(1 * (mj < vital[t]), 0.1 * (mj < everything[t])) for t, mj in points]
     hint = "Compare the stored energy with `vital[time_s]`, then with `everything[time_s]`."
-    return check([worth(*point) for point in points], prices, hint)
+    return check([price(*point) for point in points], prices, hint)
 
 
 def exercise_6_4(answer, case, backward):
@@ -125,6 +152,16 @@ def exercise_7_3(answer, chance):
     check(answer, chance * 10, "How much energy does that sprint take in its 10 s?")
 
 
+def _total_f1(cases, method, **options):
+    results = [shipems.run(case, method, progress=False, **options) for case in cases]
+    return sum(result.summary["f1"] for result in results)
+
+
+@functools.cache
+def _fho_and_rho_f1(*cases):
+    return _total_f1(cases, "fho"), _total_f1(cases, "rho")
+
+
 def exercise_7_4(mine, practice):
     asked = []
 
@@ -132,14 +169,10 @@ def exercise_7_4(mine, practice):
         asked.append(mine(state, forecast))
         return asked[-1]
 
-    def total_f1(method, **options):
-        results = [shipems.run(case, method, progress=False, **options) for case in practice]
-        return sum(result.summary["f1"] for result in results)
-
-    with_mine = total_f1("rho", terminal_value=watched)
+    with_mine = _total_f1(practice, "rho", terminal_value=watched)
     if not any(asked):
         return check(None, None, "")
-    best = total_f1("fho")
-    share = (best - with_mine) / (best - total_f1("rho"))
-    hint = f"It loses {share:.2f} of RHO's loss. Is its price above what the minor loads earn?"
+    fho, rho = _fho_and_rho_f1(*practice)
+    share = (fho - with_mine) / (fho - rho)
+    hint = f"It loses {share:.2f} of RHO's loss. Is its price above the minor loads' weights?"
     return check(share <= 0.7, True, hint)

@@ -26,23 +26,29 @@ def test_the_lessons_are_numbered_in_order_and_each_leads_to_the_next():
 
 @pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 def test_exercises(path, capfd):
+    """Each cell runs once. Each exercise also gets a wrong answer, and its solution."""
     cells, names, exercises = nbformat.read(path, as_version=4).cells, {}, 0
+
+    def printed_by(code):
+        exec(code, names)
+        printed = capfd.readouterr().out
+        assert "HiGHS" not in printed
+        return printed
+
     for index, cell in enumerate(cells):
-        if cell.cell_type == "code":
-            exec(cell.source, names)
-            assert "HiGHS" not in capfd.readouterr().out
-        if "exercise" not in cell.metadata.get("tags", []):
+        printed = printed_by(cell.source) if cell.cell_type == "code" else ""
+        exercise = cells[index - 1].metadata
+        if "exercise" not in exercise.get("tags", []):
             continue
         exercises += 1
-        marking, folded = cells[index + 1].source, cells[index + 2].source
+        marking, folded = cell.source, cells[index + 1].source
         number = f"{path.name.split('_')[0]}.{exercises}"
         assert re.fullmatch(rf'mark\("{number}"(, \w+)+\)', marking), "it could show the answer"
-        solution = re.search(r"<details>.*```python\n(.*?)```", folded, re.DOTALL)[1]
+        assert printed == "Not answered yet.\n"
         with pytest.raises(AssertionError, match="Not yet"):
-            exec(f"{cell.metadata.wrong_answer}\n{marking}", names)
-        for answer, verdict in [(cell.source, "Not answered yet.\n"), (solution, "Correct.\n")]:
-            exec(f"{answer}\n{marking}", names)
-            assert capfd.readouterr().out == verdict
+            printed_by(f"{exercise.wrong_answer}\n{marking}")
+        solution = re.search(r"<details>.*```python\n(.*?)```", folded, re.DOTALL)[1]
+        assert printed_by(f"{solution}\n{marking}") == "Correct.\n"
     assert exercises >= 3
 
 
