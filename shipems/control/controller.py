@@ -112,6 +112,8 @@ class Controller:
             seen = Forecast(ahead.demand_mw.copy(), ahead.available, False, ahead.weight.copy())
             energy_value = checked_value(self._terminal_value(state, seen))
         pickup_value = self._pickup.value(state, ahead)
+        if energy_value is None and pickup_value is None:
+            return task
         return replace(task, energy_value=energy_value, pickup_value=pickup_value)
 
     def _remember(self, now: State) -> None:

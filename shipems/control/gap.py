@@ -19,9 +19,9 @@ def tolerance(plant: Plant, task: Task, objective_unit: float) -> Tolerance:
     battery, or weights that lie far apart. It would also hide fuel and money.
     """
     gap, weight, rated_mw = plant.settings.gap, task.ahead.weight, plant.loads.rated_mw
-    largest_f1 = float(weight.sum(axis=0) @ rated_mw) or np.inf
+    largest_f1 = float((weight @ rated_mw).sum()) or np.inf
     capped_weight = np.minimum(weight, WEIGHT_SPAN * plant.least_weight)
-    size = float(capped_weight.sum(axis=0) @ rated_mw) or np.inf
+    size = float((capped_weight @ rated_mw).sum()) or np.inf
 
     span = COST_SPAN_TO_THE_END if task.ends_mission else COST_SPAN_OF_A_WINDOW
     size = min(size, span * _cost_of_energy(plant, task) or np.inf)

@@ -34,7 +34,7 @@ def measured(plant: Plant, state: State, expected: State, is_first: bool) -> Sta
 def _optional(name: str, state: State, expected: State, count: int) -> np.ndarray | None:
     """What is not measured is taken to be as it was commanded."""
     reading, commanded = getattr(state, name), getattr(expected, name)
-    if reading is None or commanded is None:
+    if reading is None or commanded is None or not count:
         return commanded
     reading = checked(f"state.{name}", reading, (count,), unknown=True)
     return np.where(np.isnan(reading), commanded, reading)

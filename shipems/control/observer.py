@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -27,7 +25,7 @@ class Observer:
         self._floor_mw = plant.floor_mw(plant.initial)
         self._limits: tuple[object, tuple[Limits, Limits, Limits]] | None = None
         self._has_table = plant.case.availability is not None
-        self._foreseen = plant.timeline(known_at=-1)[0] if plant.generators.may_stop else None
+        self._offset_mw = meters.METER_ERROR * plant.loads.rated_mw.max()  # of an idle load's meter
 
     def task(self, state: State, forecast: Forecast) -> Task:
         plant = self.plant
@@ -64,12 +62,11 @@ class Observer:
         ) -> np.ndarray:
             """A forecast that is too short holds its last row."""
             if given is None:
-                return np.repeat(usual[None], steps, axis=0)
+                return usual[None].repeat(steps, axis=0)
             rows = checked(f"forecast.{name}", np.atleast_2d(given), (count, len(usual)), low, high)
             return rows if count == steps else rows[np.minimum(np.arange(steps), count - 1)]
 
-        offset_mw = meters.METER_ERROR * loads.rated_mw.max()  # the meter of an idle load
-        demand_mw = table("demand_mw", forecast.demand_mw, loads.rated_mw, -offset_mw, 1e12)
+        demand_mw = table("demand_mw", forecast.demand_mw, loads.rated_mw, -self._offset_mw, 1e12)
         weight = table("weight", forecast.weight, loads.weight, 0, 1e12)
         available = table("available", forecast.available, np.ones(len(plant.devices)), 0, 1)
         if self._has_table:
@@ -82,14 +79,14 @@ class Observer:
         A device that is not as foreseen in that step is taken to stay as it is.
         """
         plant = self.plant
-        if self._foreseen is None:
+        if not plant.generators.may_stop:
             return None
         needed = periods(plant.generators, self.horizon).first[-1] + 1
         needed = min(needed, self.horizon + len(plant.time_s))
         steps = plant.steps_from(state, needed)[self.horizon - 1 :]
-        as_foreseen = last == self._foreseen[steps[0]]
+        as_foreseen = last == plant.foreseen[steps[0]]
         staying = np.minimum(last, plant.scheduled[steps[1:]])
-        return np.where(as_foreseen, self._foreseen[steps[1:]], staying)
+        return np.where(as_foreseen, plant.foreseen[steps[1:]], staying)
 
     def applied(self, task: Task, plan: Plan) -> None:
         """The first step of this plan has been commanded."""
@@ -97,13 +94,16 @@ class Observer:
         if plan.running is not None and plan.ordered is not None:
             start, stop = plan.ordered[0], ~plan.running[0]
             state = self.plant.generators.switched(state, task.ahead.generators, start, stop)
-        self._expected = replace(
-            state,
+        self._expected = State(
+            time_s=state.time_s,
             soc=plan.soc[0],
             storage_mw=plan.storage_mw[0],
             generator_mw=plan.generator_mw[0],
             operability=plan.operability[0],
             flow_mw=plan.flow_mw[0],
+            running=state.running,
+            since_s=state.since_s,
+            due_s=state.due_s,
         )
         self.plan, self._available = plan, task.ahead.available
         self._floor_mw = task.ahead.generators.low[0]

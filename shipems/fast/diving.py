@@ -1,8 +1,10 @@
 """Diving on the warm LP: a plan for the starts, and for an extension's integers.
 
-the LP runs 0.6 of one generator, and 0.1 of another
-set the first to 1, and solve again: the second falls to 0
-all are whole, so this is a plan; its distance from the first LP is its gap
+    the LP runs 0.6 of one generator, and 0.1 of another
+    set the first to 1, and solve again: the second falls to 0
+    all are whole, so this is a plan
+
+Its distance from the first LP is its gap.
 """
 
 from __future__ import annotations

@@ -32,7 +32,7 @@ class Rewritten:
         self._definitions: list[cp.Constraint] = []
 
         # A new problem, so that the large cache that cvxpy keeps in it can be freed.
-        objective = cp.Maximize(self._expression(given.objective.args[0]))
+        objective = cp.Maximize(self._expression(_with_floors(given.objective.args[0])))
         constraints = [self._constraint(constraint) for constraint in given.constraints]
         self.problem = cp.Problem(objective, constraints + self._definitions)
         if not self.problem.is_dpp():
@@ -74,3 +74,12 @@ class Rewritten:
         variable = cp.Variable(factor.shape)
         self._definitions.append(variable == factor)
         return variable
+
+
+def _with_floors(term: cp.Expression) -> cp.Expression:
+    """|x| as max(x, -x, 0). The 0 becomes a bound, by which the other two rows may be redundant."""
+    if isinstance(term, cp.abs):
+        return cp.maximum(term.args[0], -term.args[0], 0)
+    if cp.abs not in term.atoms():
+        return term
+    return term.copy([_with_floors(part) for part in term.args])

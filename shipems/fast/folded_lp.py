@@ -1,8 +1,10 @@
 """The LP that HiGHS holds, and the basis that it carries from one window to the next.
 
-window at 0 s:  the battery reaches its limit in step 5, so that bound is in the basis
-window at 1 s:  it will reach it in step 4
-so the whole basis is shifted by one step, and few pivots are left to do
+    window at 0 s:  the battery reaches its limit in step 5, so that bound is in the basis
+    window at 1 s:  it will reach it in step 4
+    so the whole basis is shifted by one step
+
+Few pivots are then left to do, and often none.
 """
 
 from __future__ import annotations
@@ -15,13 +17,14 @@ from shipems.fast import crash, simplex
 from shipems.fast.folding import Folding, Graph
 from shipems.fast.merit_order import MeritOrder
 from shipems.fast.program import following
+from shipems.fast.redundant import Redundant
 from shipems.fast.simplex import Simplex
 
 SPARE_RANKS = 2  # of the merit order, shown to the LP beyond those that it uses
 
 
 class FoldedLp:
-    """The folded rows and columns, and then the loads, rank by rank."""
+    """The folded rows and columns that are not redundant, and then the loads, rank by rank."""
 
     def __init__(
         self, graph: Graph, fold: Folding, entries: np.ndarray, table: np.ndarray, order: MeritOrder
@@ -29,14 +32,23 @@ class FoldedLp:
         self.folding, self._loads = fold, order.loads
         self._moves = bool(graph.moving.size)
         self._entries = fold.entries(entries)
-        self._of_columns = fold.group[graph.rows :]
-        self._ranks_at = len(fold.kept)
-        self._step = graph.step[fold.kept]
         self.depth = 0
         self._next_basis: np.ndarray | None = None
 
-        matrix, table = fold.matrix(entries), fold.table(table)
-        self.simplex = Simplex(matrix, table)
+        matrix = fold.matrix(entries)
+        self._redundant = Redundant(matrix, fold.kept, graph, table)
+        is_shown = ~self._redundant.left_out
+        self._nodes, self._sizes = fold.kept[is_shown], fold.size[is_shown]
+        self._step = graph.step[self._nodes]
+        self._ranks_at = len(self._nodes)
+
+        # Where HiGHS has each folded row and column, and so each of the whole LP; -1 if nowhere.
+        self._place = np.where(is_shown, np.cumsum(is_shown) - 1, -1)
+        self._of_columns = self._place[fold.group[graph.rows :]]
+        self._balance_rows = self._place[fold.group[self._loads.rows]]
+
+        matrix = matrix[is_shown[: fold.rows]][:, is_shown[fold.rows :]]
+        self.simplex = Simplex(matrix, self._table(table, order, depth=0))
         if graph.step.max() < crash.LONG:
             self.show(SPARE_RANKS)
         else:
@@ -46,15 +58,19 @@ class FoldedLp:
         """Find a first basis with all ranks in view, and keep the ranks that it uses."""
         width, rows = self._loads.width, len(self._loads.rows)
         whole = sp.hstack([matrix, self._rank_columns(width)], format="csc")
-        table = self._with_ranks(table, order, width)
-        status = crash.basis(whole, table, self._steps(width))
+        numbers = self._table(table, order, width)
+        status = crash.basis(whole, numbers, self._steps(width))
 
-        in_use = (status != simplex.LOWER) & (table[2] > 0)
+        in_use = (status != simplex.LOWER) & (numbers[2] > 0)
         used_ranks = np.flatnonzero(in_use[self._ranks_at :].reshape(width, rows).any(axis=1))
         self.show(int(used_ranks.max(initial=0)) + 1 + SPARE_RANKS)
         size = self._ranks_at + self.depth * rows
-        self.simplex.update(self._with_ranks(table[:, : self._ranks_at], order, self.depth))
+        self.simplex.update(self._table(table, order, self.depth))
         self.simplex.start_from(status[:size])
+
+    def fits(self, table: np.ndarray, entries: np.ndarray) -> bool:
+        """Can it stand for the whole LP with these numbers?"""
+        return self.folding.fits(table, entries) and self._redundant.still(table)
 
     def show(self, depth: int) -> None:
         """Let the LP see this many ranks."""
@@ -73,7 +89,7 @@ class FoldedLp:
 
     def _steps(self, depth: int) -> np.ndarray:
         """The time step of each row and column."""
-        of_rank = self._step[self.folding.group[self._loads.rows]]
+        of_rank = self._step[self._balance_rows]
         return np.append(self._step, np.tile(of_rank, depth))
 
     def keep_basis_for_the_next_step(self) -> None:
@@ -87,25 +103,30 @@ class FoldedLp:
 
     def _rank_columns(self, ranks: int) -> sp.csc_array:
         """Shedding a MW takes it out of its balance row, whichever load it is."""
-        rows = np.tile(self.folding.group[self._loads.rows], ranks)
+        rows = np.tile(self._balance_rows, ranks)
         entries = np.tile(-self._loads.sign, ranks)
         starts = np.arange(len(rows) + 1)
-        return sp.csc_array((entries, rows, starts), shape=(self.folding.rows, len(rows)))
+        return sp.csc_array((entries, rows, starts), shape=(self.simplex.rows, len(rows)))
 
-    def _with_ranks(self, table: np.ndarray, order: MeritOrder, depth: int) -> np.ndarray:
-        price, most_mw = order.first_ranks(depth)
-        whole = np.zeros((3, self._ranks_at + price.size))
-        whole[:, : self._ranks_at] = table
-        whole[0, self._ranks_at :] = price.ravel()
-        whole[2, self._ranks_at :] = most_mw.ravel()
-        return whole
+    def _table(self, table: np.ndarray, order: MeritOrder, depth: int) -> np.ndarray:
+        """The numbers for HiGHS, from the whole LP's. A column costs what its whole class does."""
+        shown = np.zeros((3, self._ranks_at + depth * len(self._balance_rows)))
+        shown[:, : self._ranks_at] = table.take(self._nodes, axis=1)
+        shown[0, : self._ranks_at] *= self._sizes
+        if depth:
+            price, most_mw = order.first_ranks(depth)
+            shown[0, self._ranks_at :] = price.ravel()
+            shown[2, self._ranks_at :] = most_mw.ravel()
+        return shown
 
     def set_entries(self, entries: np.ndarray) -> None:
         if not self._moves:
             return
         fold, old, new = self.folding, self._entries, self.folding.entries(entries)
         at = np.flatnonzero(new != old)
-        cells = (fold.row_of[at], fold.column_of[at], old[at], new[at])
+        rows = self._place[fold.row_of[at]]
+        columns = self._place[fold.rows + fold.column_of[at]] - self.simplex.rows
+        cells = (rows, columns, old[at], new[at])
         for row, column, before, after in zip(*(part.tolist() for part in cells), strict=True):
             self.simplex.change_entry(row, column, before, after)
         self._entries = new
@@ -114,10 +135,16 @@ class FoldedLp:
         self, table: np.ndarray, order: MeritOrder, stop_at: float, make_sure: bool
     ) -> tuple[np.ndarray, np.ndarray, highspy.HighsSolution] | None:
         """The plain columns, the MW shed by rank and row, and what the duals are read from."""
-        self.simplex.update(self._with_ranks(self.folding.table(table), order, self.depth))
+        self.simplex.update(self._table(table, order, self.depth))
         optimum = self.simplex.solve(stop_at, make_sure)
         if optimum is None:
             return None
         values, solution = optimum
         shed_mw = values[self._ranks_at :].reshape(self.depth, len(self._loads.rows))
-        return values[self._of_columns], shed_mw, solution
+        with_zero = np.concatenate([values, [0.0]])  # for the columns that are left out
+        return with_zero.take(self._of_columns), shed_mw, solution
+
+    def duals(self, solution: highspy.HighsSolution) -> np.ndarray:
+        """Of every row of the whole LP. A row that cannot bind has the dual 0."""
+        with_zero = np.append(simplex.duals(solution), 0.0)
+        return self.folding.duals(with_zero[self._place[: self.folding.rows]])

@@ -35,6 +35,14 @@ class Graph:
         """For each node, a number that it shares with the same row or column in the other steps."""
         return np.cumsum(np.diff(self.step, prepend=-2) != 1)
 
+    @cached_property
+    def is_steady(self) -> np.ndarray:
+        """For each node, whether it is an ordinary one with entries that never change."""
+        is_steady = ~self.single
+        is_steady[self.row_of[self.moving]] = False
+        is_steady[self.rows + self.column_of[self.moving]] = False
+        return is_steady
+
 
 def classes(graph: Graph, table: np.ndarray, entries: np.ndarray) -> np.ndarray:
     """For each node, the first node of its class.
@@ -97,11 +105,6 @@ class Folding:
         column = self.group[graph.rows + graph.column_of[self._entries]] - self.rows
         cells, self._cell = np.unique(column * self.rows + row, return_inverse=True)
         self.column_of, self.row_of = np.divmod(cells, self.rows)
-
-    def table(self, table: np.ndarray) -> np.ndarray:
-        folded = table.take(self.kept, axis=1)
-        folded[0] *= self.size
-        return folded
 
     def entries(self, entries: np.ndarray) -> np.ndarray:
         return np.bincount(self._cell, entries[self._entries])

@@ -59,31 +59,39 @@ class MeritOrder:
     level_mw: np.ndarray  # the power of one level of each load
     cost: np.ndarray  # of one level
     price: np.ndarray  # of one MW shed
-    _ranked: np.ndarray  # by rank and balance row: where that load is in the tables
+    _sorted: np.ndarray | None  # see `_ranked`
 
     def __init__(self, loads: Loads, program: Program, parent: MeritOrder | None = None) -> None:
         """A `parent` is the order of the same program with wider bounds, and keeps its ranks."""
         self.loads = loads
         if parent:
             self.level_mw, self.cost = parent.level_mw, parent.cost
-            self.price, self._ranked = parent.price, parent._ranked
+            self.price, self._sorted = parent.price, parent._sorted
         else:
             self.level_mw = program.entries.take(loads.entry) * loads.signs
             self.cost = program.cost.take(loads.column)
             self.price = self.cost / np.minimum(-self.level_mw, -1e-100)
             self.price[self.level_mw <= TINY] = np.inf
-            self._ranked = self.price.argsort(axis=1).T + loads.line_start
+            self._sorted = None
         self.high = program.high.take(loads.column)
         self.levels = self.high - program.low.take(loads.column)  # that may be shed
         self.sheddable_mw = self.level_mw * self.levels
         self.demand_mw = np.vecdot(self.level_mw, self.high)
+
+    def _ranked(self, depth: int) -> np.ndarray:
+        """By rank and balance row: where that load is in the tables. One rank needs no sorting."""
+        if self._sorted is None:
+            if depth == 1:
+                return self.price.argmin(axis=1)[None] + self.loads.line_start
+            self._sorted = self.price.argsort(axis=1).T + self.loads.line_start
+        return self._sorted[:depth]
 
     def first_ranks(self, depth: int) -> tuple[np.ndarray, np.ndarray]:
         """By rank and row: the price, and the most to shed. The last rank stands for the rest.
 
         They cost no less than it does, so the LP's optimum can only be too good.
         """
-        at = self._ranked[:depth]
+        at = self._ranked(depth)
         price, most_mw = self.price.take(at), self.sheddable_mw.take(at)
         most_mw[-1] = self.sheddable_mw.sum(axis=1) - most_mw[:-1].sum(axis=0)
         idle = price == np.inf
@@ -94,12 +102,14 @@ class MeritOrder:
     def suffices(self, shed_mw: np.ndarray) -> bool:
         """Has the LP kept to what the last rank's own load can give?"""
         depth = len(shed_mw)
-        own_mw = self.sheddable_mw.take(self._ranked[depth - 1])
-        return depth == self.loads.width or not (shed_mw[-1] > own_mw + TINY).any()
+        if depth == self.loads.width or not shed_mw[-1].any():
+            return True
+        own_mw = self.sheddable_mw.take(self._ranked(depth)[-1])
+        return not (shed_mw[-1] > own_mw + TINY).any()
 
     def depth_for(self, shed_mw: np.ndarray) -> int:
         """How many ranks it takes to shed that much in every row."""
-        reached_mw = np.cumsum(self.sheddable_mw.take(self._ranked), axis=0)
+        reached_mw = np.cumsum(self.sheddable_mw.take(self._ranked(self.loads.width)), axis=0)
         return int((reached_mw < shed_mw.sum(axis=0) - TINY).sum(axis=0).max(initial=0)) + 1
 
     def point(self, program: Program, shed_mw: np.ndarray) -> np.ndarray:
@@ -107,7 +117,7 @@ class MeritOrder:
         x, column = program.high.copy(), self.loads.column
         used = shed_mw > TINY
         if used.any():
-            at = self._ranked[: len(shed_mw)][used]
+            at = self._ranked(len(shed_mw))[used]
             shed_levels = shed_mw[used] / self.level_mw.take(at)
             x[column.take(at)] -= np.minimum(shed_levels, self.levels.take(at))
         if self.cost.max(initial=0) > 0:  # an extension may not want a load even if it is idle

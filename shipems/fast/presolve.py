@@ -26,6 +26,9 @@ class Presolved:
         terms = Terms(problem, model)
         self._vector = terms.vector
         self.columns = terms.columns  # of each variable, by its id
+        self._runs = {  # they follow one another, so its values need no copy
+            key: (slice(at.min(), at.max() + 1), at.shape) for key, at in self.columns.items()
+        }
         targets = _Targets(terms)
         typical = terms.typical()
 
@@ -63,6 +66,7 @@ class Presolved:
             self._high.moving,
         ]
         self._map = sp.vstack(maps, format="csr")
+        self._map.indices, self._map.indptr = sp.safely_cast_index_arrays(self._map)  # to 32 bits
         ends = np.cumsum([each.shape[0] for each in maps]).tolist()
         self._parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         terms.forget()
@@ -99,7 +103,9 @@ class Presolved:
 
     def values(self, x: np.ndarray) -> dict[int, np.ndarray]:
         x = x * self.pattern.unit
-        return {key: x[at] for key, at in self.columns.items()}
+        return {
+            key: x[run].reshape(shape, order="F") for key, (run, shape) in self._runs.items()
+        }
 
 
 class _Targets:

@@ -61,7 +61,8 @@ class Program:
     def admits(self, x: np.ndarray) -> bool:
         """Does `x` meet every row and every bound? A large number may be off by its rounding."""
         pattern = self.pattern
-        activity = np.bincount(pattern.row_of, self.entries * x[pattern.column_of], pattern.rows)
+        terms = self.entries * x.take(pattern.column_of)
+        activity = np.bincount(pattern.row_of, terms, pattern.rows)
         row_miss = np.maximum(self.row_low - activity, activity - self.row_high)
         miss = max(row_miss.max(initial=0), (self.low - x).max(), (x - self.high).max())
         return bool(miss <= FEASIBLE or miss <= 1e-14 * np.abs(x).max())

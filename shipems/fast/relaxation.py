@@ -1,7 +1,8 @@
 """The LP relaxation, which bounds the MILP and guides every guess.
 
-HiGHS is shown a smaller LP with the same optimum: the loads in merit order, and identical units
-folded into one. It is also shown the cuts. The answer is given back in the program's own columns.
+HiGHS is shown a smaller LP with the same optimum: the loads in merit order, identical units folded
+into one, and nothing redundant. It is also shown the cuts. The answer is given back in the
+program's own columns.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from functools import partial
 import highspy
 import numpy as np
 
-from shipems.fast import folding, simplex
+from shipems.fast import folding
 from shipems.fast.cuts import Cuts
 from shipems.fast.folded_lp import SPARE_RANKS, FoldedLp
 from shipems.fast.folding import Folding, Graph
@@ -41,12 +42,12 @@ class Relaxation:
         self.seconds = 0.0  # that HiGHS has run; the caller resets it
         self.stop_at = np.inf
         self._cuts = Cuts(pattern, self.loads)
-        self._plain = np.flatnonzero(
-            ~self.loads.is_load
-        )  # the columns that the LP sees as they are
+        # The columns that the LP sees as they are, and not in merit order.
+        self._plain = np.flatnonzero(~self.loads.is_load)
         self._plain_entries = np.flatnonzero(~self.loads.is_load[pattern.column_of])
         self._graph = self._graph_of(pattern)
-        self._solves = 0
+        self._solves = 0  # since the LP was made
+        self._refold_at = REVIEW
         self._lp: FoldedLp | None = None
 
     def _graph_of(self, pattern: Pattern) -> Graph:
@@ -82,19 +83,19 @@ class Relaxation:
         table = self._table(program, order)
 
         self._solves += 1
-        reviews = self._solves % REVIEW == 0
-        if not (self._lp and self._lp.folding.fits(table, self._entries)):
+        if not (self._lp and self._lp.fits(table, self._entries)):
             self._lp = self._refolded(table, order)
-        elif reviews:
+        elif self._solves == self._refold_at:
+            self._refold_at *= 2  # units that have long been unlike will seldom become alike
             self._lp = self._refolded(table, order, unless=self._lp)
         self._lp.set_entries(self._entries)
         self._lp.restore_basis()
         point = self._optimum(program, order, table, make_sure=True)
         if point and moves_on:
             self._lp.keep_basis_for_the_next_step()
-        if point and reviews:
-            needed = order.depth_for(point.shed_mw) + SPARE_RANKS
-            self._lp.show(min(needed, self._lp.depth))
+        if point and self._solves % REVIEW == REVIEW - 1:
+            spare = SPARE_RANKS if point.shed_mw.any() else 0
+            self._lp.show(min(order.depth_for(point.shed_mw) + spare, self._lp.depth))
         return point
 
     def solve_within(
@@ -134,6 +135,7 @@ class Relaxation:
         fold = Folding(graph, folding.classes(graph, table, entries))
         if unless and len(unless.folding.kept) <= len(fold.kept):
             return unless
+        self._solves, self._refold_at = 0, REVIEW
         return FoldedLp(graph, fold, entries, table, order)
 
     def _optimum(
@@ -158,14 +160,14 @@ class Relaxation:
 
         x = order.point(program, shed_mw)
         x[self._plain] = values
-        reduced_costs = partial(self._reduced_costs, program, self._entries, lp.folding, solution)
+        reduced_costs = partial(self._reduced_costs, program, self._entries, lp, solution)
         return Point(x, program.cost_of(x), program, order, shed_mw, reduced_costs)
 
     def _reduced_costs(
-        self, program: Program, entries: np.ndarray, fold: Folding, solution: highspy.HighsSolution
+        self, program: Program, entries: np.ndarray, lp: FoldedLp, solution: highspy.HighsSolution
     ) -> np.ndarray:
         pattern, cuts = program.pattern, self._cuts
-        duals = fold.duals(simplex.duals(solution))
+        duals = lp.duals(solution)
         priced = program.entries * duals[pattern.row_of]
         reduced = program.cost - np.bincount(pattern.column_of, priced, pattern.columns)
         priced = entries[len(self._plain_entries) :] * duals[pattern.rows + cuts.row_of]

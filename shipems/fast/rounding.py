@@ -1,8 +1,10 @@
-"""Rounding the LP's stepped loads to whole levels. Only loads and the surplus change.
+"""Rounding the LP's stepped loads to whole levels.
 
-the LP sheds 1.5 MW: all of a 1 MW load, and a quarter of a 2 MW load
-quick rounding sheds both whole, and leaves 1.5 MW of surplus
-the knapsack also tries the loads nearest in price: it sheds the 2 MW load alone
+    the LP sheds 1.5 MW: all of a 1 MW load, and a quarter of a 2 MW load
+    quick rounding sheds both whole, and leaves 1.5 MW of surplus
+    the knapsack also tries the loads nearest in price: it sheds the 2 MW load alone
+
+Only the loads and the surplus change.
 """
 
 from __future__ import annotations

@@ -16,45 +16,13 @@ from shipems.fast.presolve import Presolved
 from shipems.fast.program import FEASIBLE, Program, following, fractional
 from shipems.fast.relaxation import Point, Relaxation
 from shipems.fast.rounding import Rounding
+from shipems.fast.search import Search
 from shipems.model.build import Model
 from shipems.solving.job import Job, Solution
 
 log = logging.getLogger("shipems")
 LATER_CORE = 4  # loads that the knapsack may change in the steps that will not be applied
 SEARCH_AGAIN = 2  # times the distance that a search left, against what is allowed
-
-
-class Search:
-    """The best plan and the best bound so far, for one program. Costs are minimised."""
-
-    def __init__(self, program: Program, job: Job, objective_unit: float) -> None:
-        self.program, self.job, self._objective_unit = program, job, objective_unit
-        self.x: np.ndarray | None = None
-        self.cost = np.inf
-        self.lowest = -np.inf  # no plan costs less
-        self.solver, self.stopped_by = "highs", "node_limit"
-
-    def offer(self, x: np.ndarray) -> None:
-        """Keep a plan if it is better and, with its integers rounded, meets every row."""
-        x = np.rint(x, out=x.copy(), where=self.program.pattern.integer)
-        cost = self.program.cost_of(x)
-        if cost < self.cost and self.program.admits(x):
-            self.x, self.cost = x, cost
-
-    def offer_point(self, point: Point | None) -> None:
-        if point:
-            self.offer(point.x)
-
-    def prove(self, lowest: float) -> None:
-        self.lowest = max(self.lowest, lowest)
-
-    def allowed(self, cost: float) -> float:
-        return self.job.tolerance.allowed(cost * self._objective_unit) / self._objective_unit
-
-    @property
-    def shortfall(self) -> float:
-        """The distance between plan and bound, as a multiple of what is allowed."""
-        return np.inf if self.x is None else (self.cost - self.lowest) / self.allowed(self.cost)
 
 
 @dataclass(frozen=True)
@@ -140,10 +108,11 @@ class FastSolver:
         point = self._settle_switches(search, root)
         if point and search.shortfall > 1:
             self._round_loads(search, point)
-        if search.shortfall <= (
-            max(1, SEARCH_AGAIN * searched) if search.job.settle_for > 1 else 1
-        ):
+        if search.shortfall <= 1:
             return searched
+        may_settle = search.job.settle_for > 1
+        if may_settle and search.shortfall <= SEARCH_AGAIN * searched:
+            return searched  # the costly means could do little more for this plan before
 
         if point:
             self._round_loads_through_storage(search, root, point)

@@ -114,13 +114,15 @@ def _paper(plant: Plant, task: Task) -> paper.Given:
         generator_down -= plant.generators.leap_mw
         generator_up += plant.generators.leap_mw
 
-    idle = np.zeros(len(units))
-    reachable = Reach(idle, idle) if task.protect else storage.rating
+    reachable = storage.rating
+    if task.protect:
+        idle = np.zeros(len(units))
+        reachable = Reach(idle, idle)
     storage_down, storage_up = _ramps(storage, state.storage_mw, reachable)
 
     within_limits = Reach(units.soc_min, units.soc_max).nearest(state.soc)
     soc = np.where(np.abs(state.soc - within_limits) > ROUNDING, state.soc, within_limits)
-    path = _way_back(units, task, soc, outside=soc != within_limits)
+    soc_limits = _soc_limits(units, task, soc, outside=soc != within_limits)
     first, second = units.pairs
     available = storage.available > 0
 
@@ -137,10 +139,10 @@ def _paper(plant: Plant, task: Task) -> paper.Given:
         storage_min_mw_per_s=storage_down / plant.dt_s,
         storage_max_mw_per_s=storage_up / plant.dt_s,
         storage_before_mw=state.storage_mw[None],
-        soc_min=np.minimum(path, units.soc_min),
-        soc_max=np.maximum(path, units.soc_max),
+        soc_min=soc_limits.low,
+        soc_max=soc_limits.high,
         soc_before=soc[None],
-        paired=available[:, first] & available[:, second],
+        paired=available.take(first, axis=1) & available.take(second, axis=1),
     )
 
 
@@ -155,15 +157,25 @@ def _ramps(limits: Limits, before_mw: np.ndarray, goal: Reach) -> tuple[np.ndarr
     return down, up
 
 
+def _soc_limits(units: Storage, task: Task, soc: np.ndarray, outside: np.ndarray) -> Reach:
+    """By step. They are widened for the units that are `outside` them, to let those return."""
+    steps = len(task.ahead)
+    low, high = units.soc_min[None].repeat(steps, axis=0), units.soc_max[None].repeat(steps, axis=0)
+    if not outside.any():
+        return Reach(low, high)
+    path = _way_back(units, task, soc, outside)
+    return Reach(np.minimum(path, low), np.maximum(path, high))
+
+
 def _way_back(units: Storage, task: Task, soc: np.ndarray, outside: np.ndarray) -> np.ndarray:
     """The SoC by step, as the units that are `outside` their limits return to within them.
 
-    The window's limits are widened to take in this path. It is gentle enough to stop from in one
-    step. Under protection there may be no power for it, so every unit stays where it is.
+    The path is gentle enough to stop from in one step. Under protection there may be no power for
+    it, so every unit stays where it is.
     """
     path = np.empty((len(task.ahead), len(units)))
     path[:] = soc
-    if task.protect or not outside.any():
+    if task.protect:
         return path
     limits, power_mw = Reach(units.soc_min, units.soc_max), task.state.storage_mw
     gentle_mw = np.minimum(units.ramp, RECOVERY_SHARE * (units.max_mw - units.min_mw) / 2)

@@ -46,7 +46,8 @@ class Conditions:
     @property
     def available(self) -> np.ndarray:
         """By step and device, in the order of `Plant.devices`."""
-        return np.hstack([self.generators.available, self.storage.available, self.lines.available])
+        kinds = (self.generators, self.storage, self.lines)
+        return np.concatenate([limits.available for limits in kinds], axis=1)
 
 
 class Plant:
@@ -102,9 +103,15 @@ class Plant:
         return self.settings.omega[2] * self.storage.alpha * 100 * self.storage.soc_per_mw
 
     @cached_property
+    def foreseen(self) -> np.ndarray:
+        """The availability by step and device, as known before the mission."""
+        available, _ = self.timeline(known_at=-1)
+        return available
+
+    @cached_property
     def foreseen_mw(self) -> np.ndarray:
         """The most that all generators give in each step, as known before the mission."""
-        of_generators, _, _ = self.by_kind(self.timeline(known_at=-1)[0])
+        of_generators, _, _ = self.by_kind(self.foreseen)
         return of_generators @ self.generators.max_mw
 
     def step_of(self, state: State) -> int:
