@@ -28,9 +28,7 @@ class Pickup:
             return None
         plant, generators, units = self._plant, self._plant.generators, self._plant.storage
         reach_mw = generators.reach(ahead.generators, state, state).high
-        storage = units.stoppable(state.soc).within(
-            units.reach(ahead.storage, state.soc, state.storage_mw)
-        )
+        storage = units.safe_reach(ahead.storage, state.soc, state.storage_mw)
         served_now, _ = self._serve(ahead, reach_mw, np.maximum(storage.high, 0))
         if served_now[self._too_large].min() == 1:
             return None

@@ -64,9 +64,7 @@ def _dispatch(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The loads' served shares, and the power of the generators, the storage and the lines."""
     generators, units = plant.generators, plant.storage
-    storage = units.stoppable(state.soc).within(
-        units.reach(now.storage, state.soc, state.storage_mw)
-    )
+    storage = units.safe_reach(now.storage, state.soc, state.storage_mw)
     nearest_idle_mw = storage.nearest(0.0)
     discharge_mw = np.maximum(nearest_idle_mw, 0)
     fast_first = np.argsort(-units.ramp, kind="stable")

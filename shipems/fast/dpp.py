@@ -78,8 +78,8 @@ class Rewritten:
 
 def _with_floors(term: cp.Expression) -> cp.Expression:
     """|x| as max(x, -x, 0). The 0 becomes a bound, by which the other two rows may be redundant."""
-    if isinstance(term, cp.abs):
+    if isinstance(term, cp.abs) and term.args[0].is_affine():
         return cp.maximum(term.args[0], -term.args[0], 0)
     if cp.abs not in term.atoms():
         return term
-    return term.copy([_with_floors(part) for part in term.args])
+    return term.copy([_with_floors(part) for part in getattr(term, "args", [])])

@@ -32,8 +32,8 @@ class FoldedLp:
         self.folding, self._loads = fold, order.loads
         self._moves = bool(graph.moving.size)
         self._entries = fold.entries(entries)
-        self.depth = 0
-        self._next_basis: np.ndarray | None = None
+        self.ranks = range(0)  # of the merit order, which the LP sees
+        self._next_basis: tuple[np.ndarray, range] | None = None
 
         matrix = fold.matrix(entries)
         self._redundant = Redundant(matrix, fold.kept, graph, table)
@@ -48,9 +48,9 @@ class FoldedLp:
         self._balance_rows = self._place[fold.group[self._loads.rows]]
 
         matrix = matrix[is_shown[: fold.rows]][:, is_shown[fold.rows :]]
-        self.simplex = Simplex(matrix, self._table(table, order, depth=0))
+        self.simplex = Simplex(matrix, self._table(table, order, self.ranks))
         if graph.step.max() < crash.LONG:
-            self.show(SPARE_RANKS)
+            self.show(range(min(SPARE_RANKS, self._loads.width)))
         else:
             self._start_long(matrix, table, order)
 
@@ -58,34 +58,42 @@ class FoldedLp:
         """Find a first basis with all ranks in view, and keep the ranks that it uses."""
         width, rows = self._loads.width, len(self._loads.rows)
         whole = sp.hstack([matrix, self._rank_columns(width)], format="csc")
-        numbers = self._table(table, order, width)
+        numbers = self._table(table, order, range(width))
         status = crash.basis(whole, numbers, self._steps(width))
 
         in_use = (status != simplex.LOWER) & (numbers[2] > 0)
         used_ranks = np.flatnonzero(in_use[self._ranks_at :].reshape(width, rows).any(axis=1))
-        self.show(int(used_ranks.max(initial=0)) + 1 + SPARE_RANKS)
-        size = self._ranks_at + self.depth * rows
-        self.simplex.update(self._table(table, order, self.depth))
-        self.simplex.start_from(status[:size])
+        depth = min(int(used_ranks.max(initial=0)) + 1 + SPARE_RANKS, width)
+        self.show(range(depth))
+        self.simplex.update(self._table(table, order, self.ranks))
+        self.simplex.start_from(status[: self._ranks_at + depth * rows])
 
     def fits(self, table: np.ndarray, entries: np.ndarray) -> bool:
         """Can it stand for the whole LP with these numbers?"""
         return self.folding.fits(table, entries) and self._redundant.still(table)
 
-    def show(self, depth: int) -> None:
-        """Let the LP see this many ranks."""
-        depth, rows = min(depth, self._loads.width), len(self._loads.rows)
-        if depth > self.depth:
-            more = depth - self.depth
+    def show(self, ranks: range) -> None:
+        """Let the LP see these ranks of the merit order."""
+        old, rows = self.ranks, len(self._balance_rows)
+        status = self.simplex.status() if ranks.start != old.start else None
+        more = len(ranks) - len(old)
+        if more > 0:
             self.simplex.append(self._rank_columns(more), np.zeros((3, more * rows)))
-        elif depth < self.depth:
-            self.simplex.truncate(self._ranks_at + depth * rows)
-        self.depth = depth
-        self._next = following(self._steps(depth))
-        if self._next_basis is not None:
-            basis = np.full(len(self._next), simplex.LOWER)
-            basis[: len(self._next_basis)] = self._next_basis[: len(basis)]
-            self._next_basis = basis
+        elif more < 0:
+            self.simplex.truncate(self._ranks_at + len(ranks) * rows)
+        self.ranks = ranks
+        self._next = following(self._steps(len(ranks)))
+        if status is not None:  # the columns now stand for other ranks
+            self._start_from(status, old)
+
+    def _start_from(self, status: np.ndarray, ranks: range) -> None:
+        """From a basis of the LP that saw these `ranks`. Those before them were wholly shed."""
+        if ranks != self.ranks:
+            of_ranks = np.full((self._loads.width, len(self._balance_rows)), simplex.LOWER)
+            of_ranks[: ranks.start] = simplex.UPPER
+            of_ranks[ranks] = status[self._ranks_at :].reshape(of_ranks[ranks].shape)
+            status = np.append(status[: self._ranks_at], of_ranks[self.ranks])
+        self.simplex.start_from(status)
 
     def _steps(self, depth: int) -> np.ndarray:
         """The time step of each row and column."""
@@ -94,11 +102,11 @@ class FoldedLp:
 
     def keep_basis_for_the_next_step(self) -> None:
         """What binds in step 5 now will bind in step 4 of the next window."""
-        self._next_basis = self.simplex.status()[self._next]
+        self._next_basis = self.simplex.status()[self._next], self.ranks
 
     def restore_basis(self) -> None:
         if self._next_basis is not None:
-            self.simplex.start_from(self._next_basis)
+            self._start_from(*self._next_basis)
             self._next_basis = None
 
     def _rank_columns(self, ranks: int) -> sp.csc_array:
@@ -108,13 +116,13 @@ class FoldedLp:
         starts = np.arange(len(rows) + 1)
         return sp.csc_array((entries, rows, starts), shape=(self.simplex.rows, len(rows)))
 
-    def _table(self, table: np.ndarray, order: MeritOrder, depth: int) -> np.ndarray:
+    def _table(self, table: np.ndarray, order: MeritOrder, ranks: range) -> np.ndarray:
         """The numbers for HiGHS, from the whole LP's. A column costs what its whole class does."""
-        shown = np.zeros((3, self._ranks_at + depth * len(self._balance_rows)))
+        shown = np.zeros((3, self._ranks_at + len(ranks) * len(self._balance_rows)))
         shown[:, : self._ranks_at] = table.take(self._nodes, axis=1)
         shown[0, : self._ranks_at] *= self._sizes
-        if depth:
-            price, most_mw = order.first_ranks(depth)
+        if ranks:
+            price, most_mw = order.columns(ranks)
             shown[0, self._ranks_at :] = price.ravel()
             shown[2, self._ranks_at :] = most_mw.ravel()
         return shown
@@ -135,12 +143,12 @@ class FoldedLp:
         self, table: np.ndarray, order: MeritOrder, stop_at: float, make_sure: bool
     ) -> tuple[np.ndarray, np.ndarray, highspy.HighsSolution] | None:
         """The plain columns, the MW shed by rank and row, and what the duals are read from."""
-        self.simplex.update(self._table(table, order, self.depth))
+        self.simplex.update(self._table(table, order, self.ranks))
         optimum = self.simplex.solve(stop_at, make_sure)
         if optimum is None:
             return None
         values, solution = optimum
-        shed_mw = values[self._ranks_at :].reshape(self.depth, len(self._loads.rows))
+        shed_mw = values[self._ranks_at :].reshape(len(self.ranks), len(self._loads.rows))
         with_zero = np.concatenate([values, [0.0]])  # for the columns that are left out
         return with_zero.take(self._of_columns), shed_mw, solution
 

@@ -4,6 +4,7 @@
     the LP sees two ranks:  "shed up to 2 MW at 0.1",  and  "shed up to 53 MW at 0.4"
     if it takes at most 3 MW of the second, that is the true optimum; if not, it is shown more ranks
 
+Where many loads are shed in every step, the first rank stands for those in the same way.
 So the LP has a few columns for each step, and not one for each load. Those columns count in MW,
 so a new demand changes their bounds and costs but not the matrix, and the basis stays valid.
 """
@@ -86,31 +87,52 @@ class MeritOrder:
             self._sorted = self.price.argsort(axis=1).T + self.loads.line_start
         return self._sorted[:depth]
 
-    def first_ranks(self, depth: int) -> tuple[np.ndarray, np.ndarray]:
-        """By rank and row: the price, and the most to shed. The last rank stands for the rest.
+    def columns(self, ranks: range) -> tuple[np.ndarray, np.ndarray]:
+        """By rank and row: the price, and the most to shed.
 
-        They cost no less than it does, so the LP's optimum can only be too good.
+        The first rank also stands for those before it, and the last for those after it. The true
+        cost is convex and these are tangents to it, so the LP's optimum can only be too good.
         """
-        at = self._ranked(depth)
+        at = self._ranked(ranks.stop)[ranks.start :]
         price, most_mw = self.price.take(at), self.sheddable_mw.take(at)
-        most_mw[-1] = self.sheddable_mw.sum(axis=1) - most_mw[:-1].sum(axis=0)
+        before_mw = self._first_mw(ranks.start).sum(axis=0) if ranks.start else 0.0
+        most_mw[-1] = self.sheddable_mw.sum(axis=1) - before_mw - most_mw[:-1].sum(axis=0)
         idle = price == np.inf
         price[idle] = 0.0
         most_mw[idle | (most_mw <= TINY)] = 0.0
+        most_mw[0] += before_mw
         return price, most_mw
 
-    def suffices(self, shed_mw: np.ndarray) -> bool:
-        """Has the LP kept to what the last rank's own load can give?"""
-        depth = len(shed_mw)
-        if depth == self.loads.width or not shed_mw[-1].any():
-            return True
-        own_mw = self.sheddable_mw.take(self._ranked(depth)[-1])
-        return not (shed_mw[-1] > own_mw + TINY).any()
+    def _first_mw(self, depth: int) -> np.ndarray:
+        """By rank and row: what each of the first loads can shed."""
+        return self.sheddable_mw.take(self._ranked(depth))
 
-    def depth_for(self, shed_mw: np.ndarray) -> int:
-        """How many ranks it takes to shed that much in every row."""
-        reached_mw = np.cumsum(self.sheddable_mw.take(self._ranked(self.loads.width)), axis=0)
-        return int((reached_mw < shed_mw.sum(axis=0) - TINY).sum(axis=0).max(initial=0)) + 1
+    def by_rank(self, ranks: range, shed_mw: np.ndarray) -> np.ndarray | None:
+        """What each load sheds, from rank 0 on. None if the LP has to see more than these `ranks`.
+
+        It must have shed all the loads before the first rank, and none after the last.
+        """
+        if not (ranks.start or shed_mw[-1].any()):
+            return shed_mw
+        own_mw = self._first_mw(ranks.stop)
+        if ranks.start:
+            before_mw = own_mw[: ranks.start]
+            shed_mw = np.concatenate([before_mw, shed_mw])
+            shed_mw[ranks.start] -= before_mw.sum(axis=0)
+            has_price = self.price.take(self._ranked(ranks.stop)[ranks.start]) < np.inf
+            if shed_mw[ranks.start].min() < -TINY or not has_price.all():
+                return None
+        if ranks.stop < self.loads.width and (shed_mw[-1] > own_mw[-1] + TINY).any():
+            return None
+        return shed_mw
+
+    def ranks_for(self, shed_mw: np.ndarray, spare: int) -> range:
+        """The ranks at which shedding that much ends, in all rows; and `spare` on either side."""
+        width = self.loads.width
+        reached_mw = np.cumsum(self._first_mw(width), axis=0)
+        marginal = (reached_mw < shed_mw.sum(axis=0) - TINY).sum(axis=0)
+        first, last = int(marginal.min(initial=width - 1)), int(marginal.max(initial=0))
+        return range(max(min(first, last) - spare, 0), min(last + 1 + spare, width))
 
     def point(self, program: Program, shed_mw: np.ndarray) -> np.ndarray:
         """A vector in which the loads have shed that much, by rank and row."""

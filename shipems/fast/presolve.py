@@ -103,9 +103,7 @@ class Presolved:
 
     def values(self, x: np.ndarray) -> dict[int, np.ndarray]:
         x = x * self.pattern.unit
-        return {
-            key: x[run].reshape(shape, order="F") for key, (run, shape) in self._runs.items()
-        }
+        return {key: x[run].reshape(shape, order="F") for key, (run, shape) in self._runs.items()}
 
 
 class _Targets:

@@ -94,8 +94,9 @@ class Relaxation:
         if point and moves_on:
             self._lp.keep_basis_for_the_next_step()
         if point and self._solves % REVIEW == REVIEW - 1:
-            spare = SPARE_RANKS if point.shed_mw.any() else 0
-            self._lp.show(min(order.depth_for(point.shed_mw) + spare, self._lp.depth))
+            needed = order.ranks_for(point.shed_mw, SPARE_RANKS if point.shed_mw.any() else 0)
+            if len(needed) < len(self._lp.ranks):
+                self._lp.show(needed)
         return point
 
     def solve_within(
@@ -153,10 +154,11 @@ class Relaxation:
             self.seconds += lp.simplex.seconds
             if optimum is None:
                 return None
-            values, shed_mw, solution = optimum
-            if order.suffices(shed_mw):
+            values, columns_mw, solution = optimum
+            shed_mw = order.by_rank(lp.ranks, columns_mw)
+            if shed_mw is not None:
                 break
-            lp.show(max(order.depth_for(shed_mw), lp.depth + 1) + SPARE_RANKS)
+            lp.show(_widened(lp.ranks, order.ranks_for(columns_mw, SPARE_RANKS), self.loads.width))
 
         x = order.point(program, shed_mw)
         x[self._plain] = values
@@ -172,3 +174,9 @@ class Relaxation:
         reduced = program.cost - np.bincount(pattern.column_of, priced, pattern.columns)
         priced = entries[len(self._plain_entries) :] * duals[pattern.rows + cuts.row_of]
         return reduced - np.bincount(cuts.column_of, priced, pattern.columns)
+
+
+def _widened(shown: range, needed: range, width: int) -> range:
+    """Both sets of ranks; or all, if the LP sees the needed ones already and that was too few."""
+    both = range(min(shown.start, needed.start), max(shown.stop, needed.stop))
+    return range(width) if both == shown else both

@@ -142,7 +142,7 @@ def _paper(plant: Plant, task: Task) -> paper.Given:
         soc_min=soc_limits.low,
         soc_max=soc_limits.high,
         soc_before=soc[None],
-        paired=available.take(first, axis=1) & available.take(second, axis=1),
+        paired=available[:, first] & available[:, second],
     )
 
 

@@ -121,6 +121,10 @@ class Storage(Devices):
         """The powers that each can take in this step. The ramp limit is the first to give way."""
         return limits.ramp(before_mw).within(self.room(soc).within(limits.rating))
 
+    def safe_reach(self, limits: Limits, soc: np.ndarray, before_mw: np.ndarray) -> Reach:
+        """Those of them from which a unit can still stop in time, or else the nearest."""
+        return self.stoppable(soc).within(self.reach(limits, soc, before_mw))
+
     def stoppable(self, soc: np.ndarray) -> Reach:
         """The powers from which a unit can still ramp to zero within its SoC limits."""
 

@@ -1,5 +1,7 @@
 """The warm LP, with its merit order and its folding, against the whole LP solved afresh."""
 
+from types import SimpleNamespace
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
@@ -25,7 +27,7 @@ from shipems.fast.simplex import Simplex
 
 @pytest.fixture
 def bands(monkeypatch):
-    """Checks every solve. Lists the ranks that the LP then held, and the nodes it had folded."""
+    """Checks every solve. Lists the ranks and rows that HiGHS saw, and the nodes folded."""
     seen, solve = [], Relaxation._optimum
 
     def checked(self, program, *args, **options):
@@ -41,7 +43,9 @@ def bands(monkeypatch):
             assert not point or point.cost == pytest.approx(
                 whole.fun + program.offset, rel=1e-6, abs=1e-5
             )
-        seen.append((self._lp.depth, (self._lp.folding.size > 1).sum()))
+        lp = self._lp
+        folded = (lp.folding.size > 1).sum()
+        seen.append(SimpleNamespace(ranks=lp.ranks, folded=folded, rows=lp.simplex.rows))
         return point
 
     monkeypatch.setattr(Relaxation, "_optimum", checked)
@@ -52,16 +56,33 @@ def bands(monkeypatch):
 def test_the_merit_order_follows_the_margin_both_ways(bands, seed, monkeypatch):
     monkeypatch.setattr("shipems.fast.relaxation.REVIEW", 2)
     run(crowded(seed) if seed < 2 else slowed(scaled(crowded(seed), 1e-3), 3600))
-    changes = np.diff([depth for depth, _ in bands])
+    changes = np.diff([lp.ranks.stop for lp in bands])
     assert changes.min() < 0 < changes.max()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_loads_that_every_step_sheds_are_one_column(bands, seed, monkeypatch):
+    monkeypatch.setattr("shipems.fast.relaxation.REVIEW", 2)
+    run(crowded(seed) if seed else slowed(scaled(crowded(seed), 1e-3), 3600))
+    changes = np.diff([lp.ranks.start for lp in bands])
+    assert changes.min() < 0 < changes.max()
+
+
+@pytest.mark.parametrize("foreseen", [True, False])
+def test_a_redundant_row_comes_back_when_its_generator_does(bands, foreseen):
+    back = [event(0, "g", 0), event(8, "g", 1, foreseen)]
+    case = one_load([6] * 16, {"ramp_mw_per_s": 1}, events=back, horizon=4)
+    result = run(case)
+    assert result.power_mw.g.loc[7:10].tolist() == pytest.approx([0, 1, 2, 3])
+    assert bands[0].rows < bands[8].rows
 
 
 def test_identical_units_are_folded_while_they_are_alike(bands, monkeypatch):
     monkeypatch.setattr("shipems.fast.relaxation.REVIEW", 2)
     twins = [battery(name=n, soc_initial=soc) for n, soc in [("b", 0.3), ("c", 0.33)]]
-    case = one_load([4] * 6 + [12] * 14, storage=twins, horizon=4, omega=(0.05, 0.03, 0.5))
-    result = run(case.variant(events=[event(12, "c", 0.1, foreseen=False)]))
-    folded = [count for _, count in bands]
+    case = one_load([4] * 6 + [12] * 24, storage=twins, horizon=4, omega=(0.05, 0.03, 0.5))
+    result = run(case.variant(events=[event(22, "c", 0.1, foreseen=False)]))
+    folded = [lp.folded for lp in bands]
     assert folded[0] == folded[-1] == 0 < max(folded)
     assert result.soc.b.loc[5] == pytest.approx(result.soc.c.loc[5])
 
@@ -69,7 +90,8 @@ def test_identical_units_are_folded_while_they_are_alike(bands, monkeypatch):
 @pytest.mark.parametrize("seed", range(4))
 def test_sets_that_stop_and_a_convex_cost(bands, seed):
     def reserve(window):
-        window.add_cost(cp.sum(cp.pos(window.generator_mw - 2)))
+        window.add_cost(cp.sum(cp.abs(cp.pos(window.generator_mw - 2))))
+        window.add_cost(0.1 * cp.sum(cp.abs(window.generator_mw - 1)))
 
     run(random_plant(seed, surprises=True), horizon=4, extend=reserve)
     assert len(bands) >= 16
