@@ -36,6 +36,9 @@ def bands(monkeypatch):
         whole = milp(program.cost, bounds=Bounds(program.low, program.high), constraints=rows)
         if point:
             assert program.admits(point.x)
+            reduced = point.reduced_costs()  # no column could gain by moving off its place
+            assert (reduced[point.x > program.low + 1e-5] <= 1e-5).all()
+            assert (reduced[point.x < program.high - 1e-5] >= -1e-5).all()
         if self._cuts.count:  # they may raise the cost; test_bounds.py checks by how much
             assert not point or point.cost >= whole.fun + program.offset - 1e-5
         else:
