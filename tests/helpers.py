@@ -18,9 +18,12 @@ def slow(*values):
     return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
-def seeds(count, quick=4):
-    """Seeds of a property test. `make test` runs the first few, and `make test-all` all."""
-    return [*range(quick), *slow(*range(quick, count))]
+def seeds(count, quick=(0, 1, 2, 3)):
+    """Seeds of a property test. `make test` runs the quick ones, and `make test-all` all.
+
+    Of the random ships below, seed 1 needs the longest search.
+    """
+    return [*quick, *slow(*(seed for seed in range(count) if seed not in quick))]
 
 
 def run(case, method="rho", **options):

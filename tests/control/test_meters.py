@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import one_load, random_plant, scaled
+from helpers import one_load, random_plant, scaled, seeds
 
 import shipems
 
@@ -69,7 +69,7 @@ def misread(state, case, rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(16))
 def test_any_plausible_state_gives_set_points(seed):
     rng = np.random.default_rng(seed)
     case = scaled(random_plant(seed, surprises=True), [1, 1e-3][seed % 2])

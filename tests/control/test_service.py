@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, battery, one_load, random_plant, run, scaled
+from helpers import ROOT, battery, one_load, random_plant, run, scaled, seeds, slow
 
 import shipems
 
@@ -41,7 +41,7 @@ def harbour_ship(seed):
     return scaled(case, [1, 1e-3][seed % 2])
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_default_weights_cost_no_operability(seed):
     case = harbour_ship(seed)
     solver = "scip" if seed % 4 == 3 else "auto"
@@ -51,14 +51,18 @@ def test_default_weights_cost_no_operability(seed):
     assert served >= run(case, "rule").summary["operability"] - 1e-6
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_nor_do_they_with_slow_ramps_zones_and_trips(seed):
+@pytest.mark.parametrize("seed", seeds(12))
+def test_nor_do_they_with_slow_ramps_zones_and_trips(seed, caplog):
     case = random_plant(seed).variant(**EXACT)
-    bare = run(case.variant(**NO_SECONDARY_TERMS), "fho").summary["operability"]
-    assert run(case, "fho").summary["operability"] == pytest.approx(bare, abs=1e-6)
+    bare = run(case.variant(**NO_SECONDARY_TERMS), "fho")
+    # It serves the most that can be served, so no load is shed without need.
+    assert "was shed while" not in caplog.text
+    assert "a price" not in set(bare.shed.cause)
+    served = run(case, "fho").summary["operability"]
+    assert served == pytest.approx(bare.summary["operability"], abs=1e-6)
 
 
-@pytest.mark.parametrize("solver", ["auto", "scip"])
+@pytest.mark.parametrize("solver", ["auto", *slow("scip")])
 @pytest.mark.parametrize("options", [{"method": "fho"}, {"horizon": 60}, {"horizon": 4}])
 def test_a_ship_in_harbour_keeps_its_lights_on(options, solver):
     result = run(shipems.load_case(CASES / "blackout-below-min-load"), solver=solver, **options)

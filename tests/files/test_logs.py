@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from helpers import seeds
 
 import shipems
 from shipems.cli import main
@@ -121,7 +122,7 @@ LOCAL = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, quick=range(20)))
 def test_one_mission_in_any_spelling_and_layout(read, tmp_path, seed):
     rng = np.random.default_rng(seed)
     zone, day = [(OSLO, "10-25"), (OSLO, "03-29"), ("America/Denver", "07-20")][rng.integers(3)]

@@ -228,12 +228,18 @@ def test_a_row_with_no_entries_still_counts(method, solver):
     assert result.served_mw.motor.tolist() == pytest.approx([2, 0, 2])
 
 
-@pytest.mark.parametrize("solver", ["auto", "scip"])
-@pytest.mark.parametrize("constant", [-1e7, 1e7])
-def test_a_constant_cost_hides_nothing(solver, constant):
+@pytest.fixture(scope="module")
+def around_a_trip():
+    """A case that needs a search, and its optimum."""
     case = known("trip")
     case = case.variant(demand=case.demand.iloc[12:26])
-    plain = run(case, "fho").summary["objective"]
+    return case, run(case, "fho").summary["objective"]
+
+
+@pytest.mark.parametrize("solver", ["auto", "scip"])
+@pytest.mark.parametrize("constant", [-1e7, 1e7])
+def test_a_constant_cost_hides_nothing(around_a_trip, solver, constant):
+    case, plain = around_a_trip
     result = run(case, "fho", solver=solver, extend=lambda w: w.add_cost(cp.Constant(constant)))
     assert result.summary["objective"] == pytest.approx(plain, rel=1.2e-4)
     assert result.solves.bound.iloc[0] + constant == pytest.approx(plain, rel=1e-3)

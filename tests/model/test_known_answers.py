@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from helpers import CHECKS, known, run
+from helpers import CHECKS, known, run, slow
 
 SMALL = ["knapsack", "energy-budget", "ramp", "pulse", "battery-floor", "recharge", "trip", "zones"]
 SMALL += ["derate", "dead-pack", "losses", "no-burning", "battle", "standby", "ferry", "ten-units"]
@@ -27,7 +27,7 @@ def test_fho_reaches_the_optimum(name, solver):
         assert optimum - result.summary["objective"] <= price * fuel_kg / 1000
 
 
-@pytest.mark.parametrize("name", ["ship43", "ship43-short-of-power"])
+@pytest.mark.parametrize("name", ["ship43-short-of-power", *slow("ship43")])
 def test_the_papers_size_is_proven_in_every_window(name):
     bound = expected(name)["objective_upper_bound"]
     assert bound * (1 - 1e-4) <= run(known(name), "fho").summary["objective"] <= bound + 1e-4
@@ -49,7 +49,7 @@ def test_the_same_run_twice_gives_the_same_numbers():
         )
 
 
-@pytest.mark.parametrize("solver", ["auto", "scip"])
+@pytest.mark.parametrize("solver", ["auto", *slow("scip")])
 @pytest.mark.parametrize("horizon", [1, 2, 3])
 def test_short_windows_stop_the_battery_at_its_floor(horizon, solver):
     result = run(known("battery-floor"), horizon=horizon, solver=solver)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import battery, event, known, one_load, random_plant, run, scaled
+from helpers import battery, event, known, one_load, random_plant, run, scaled, seeds
 
 import shipems
 
@@ -190,7 +190,7 @@ def test_the_audit_catches_the_other_new_faults():
         assert check in set(shipems.audit(replace(result, **change)).check)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, quick=(0, 2, 3)))
 def test_routes_agree_on_any_plant(seed):
     case = scaled(random_plant(seed), [1, 1e-6][seed % 2]).variant(**EXACT)
     optimum = run(case, "fho", solver="scip")
@@ -204,7 +204,7 @@ def test_routes_agree_on_any_plant(seed):
         assert result.steps.followed.all()
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, quick=(0, 1, 2)))
 def test_short_windows_keep_every_limit_across_their_joins(seed):
     case = scaled(random_plant(seed, surprises=seed % 2), [1, 1e-6, 300][seed % 3])
     bound = run(case, "fho").solves.bound.iloc[0]

@@ -4,11 +4,11 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import event, random_case, run, scaled
+from helpers import event, random_case, run, scaled, seeds
 
 from shipems import forecasts
 
-SEEDS = range(25)
+SEEDS = seeds(25)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -20,7 +20,7 @@ def test_routes_agree_and_a_full_window_equals_fho(seed):
         assert result.steps.followed.all()
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", seeds(25, quick=(0, 2, 3, 5)))
 def test_nothing_beats_the_bound_of_fho(seed):
     case = random_case(seed, surprises=seed % 2)
     bound = run(case, "fho").solves.bound.iloc[0]
@@ -43,7 +43,7 @@ def test_rho_cannot_see_a_surprise_coming(seed):
     assert (surprised.power_mw.g0.iloc[4:] == 0).all()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, quick=(0, 2, 3)))
 def test_merging_twins_changes_no_optimum(seed):
     case = random_case(seed).variant(gap=1e-7, tie_break=0, node_limit=100_000)
 

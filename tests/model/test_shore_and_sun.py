@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, battery, one_load, random_plant, run, scaled
+from helpers import ROOT, battery, one_load, random_plant, run, scaled, seeds, slow
 
 import shipems
 
@@ -71,7 +71,7 @@ def test_so_does_a_live_controller_that_is_told_only_the_demand():
     assert shipems.Controller(case).step(state, [[5]]).generator_mw == pytest.approx([3])
 
 
-@pytest.mark.parametrize("horizon", [5, 60, 91])
+@pytest.mark.parametrize("horizon", [5, *slow(60, 91)])
 @pytest.mark.parametrize("as_table", [False, True])
 def test_a_generator_is_ordered_in_time_for_a_foreseen_loss(horizon, as_table):
     case = shipems.load_case(ROOT / "tests" / "cases" / "plant" / "foreseen-loss-beyond-window")
@@ -92,7 +92,7 @@ def test_since_s_counts_toward_the_least_times(method):
     assert run(off, method).running.g.tolist() == [0, 0, 0, 1, 1]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8, quick=(0, 3)))
 def test_routes_agree_on_any_ship_with_all_three(seed):
     case, rng = random_plant(seed), np.random.default_rng(seed)
     times = case.demand.index[::3]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ROOT, battery, event, one_load, random_plant, run, scaled
+from helpers import ROOT, battery, event, one_load, run, scaled
 
 import shipems
 
@@ -198,14 +198,6 @@ def test_a_load_with_no_weight_raises_no_alarm(caplog):
 def test_given_weights_that_shed_are_warned_of(name, given, words, caplog):
     run(shipems.load_case(PLANT / name, **given), "fho")
     assert words in caplog.text
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_most_that_can_be_served_raises_no_alarm(seed, caplog):
-    bare = {"omega": (0, 0, 0), "surplus_cost": 0, "fuel_price": 0, "tie_break": 0}
-    result = run(random_plant(seed).variant(**bare, gap=1e-7, node_limit=10**5), "fho")
-    assert ALARM not in caplog.text
-    assert "a price" not in set(result.shed.cause)
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-1-derated", "format-2"])

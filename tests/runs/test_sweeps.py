@@ -9,13 +9,14 @@ from functools import partial
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from helpers import ROOT, one_load, run, teaching
+from helpers import ROOT, one_load, run, slow, teaching
 
 import shipems
 from shipems.runs import sweeps
 from shipems.runs.parcel import identity
 
 GRID = {"energy": [30, 90], "horizon": [2, 10]}
+sweep_by_rule = partial(shipems.sweep, method="rule")  # where the schedule does not matter
 
 
 def make(energy, horizon):
@@ -41,21 +42,17 @@ def test_one_tidy_row_per_point(serial):
     )
 
 
-def test_workers_are_as_quiet_as_their_caller(caplog):
-    def level(_):
-        return {"level": logging.getLogger("shipems").getEffectiveLevel()}
+def test_local_workers_give_the_same_numbers_and_are_as_quiet_as_their_caller(serial, caplog):
+    def worker(_):
+        return {"pid": os.getpid(), "level": logging.getLogger("shipems").getEffectiveLevel()}
 
     caplog.set_level(logging.ERROR, "shipems")
-    table = shipems.sweep(make, {"energy": [30], "horizon": [2]}, workers=2, measure=level)
-    assert table.level.tolist() == [logging.ERROR]
-
-
-def test_local_workers_give_the_same_numbers(serial):
-    parallel = shipems.sweep(make, GRID, workers=2, measure=lambda r: {"end": os.getpid()})
+    parallel = shipems.sweep(make, GRID, workers=2, measure=worker)
     pd.testing.assert_frame_equal(
-        parallel.drop(columns="end"), serial.drop(columns="end"), check_exact=True
+        parallel.drop(columns=["pid", "level"]), serial.drop(columns="end"), check_exact=True
     )
-    assert os.getpid() not in set(parallel.end)
+    assert os.getpid() not in set(parallel.pid)
+    assert set(parallel.level) == {logging.ERROR}
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +104,7 @@ def test_a_warning_comes_once_in_a_sweep(caplog):
     assert caplog.text.count("surplus costs more") == 2
 
 
+@pytest.mark.slow
 def test_failed_runs_do_not_lose_the_others():
     def point(kind):
         if kind == "dies":
@@ -158,14 +156,14 @@ def mine(tmp_path, monkeypatch):
     del sys.modules["mine"]
 
 
-@pytest.mark.parametrize("where", ["here", "workers", "dask"])
+@pytest.mark.parametrize("where", ["here", "dask", *slow("workers")])
 def test_a_changed_or_reloaded_module_is_seen(mine, tmp_path, where, request):
     how = {"workers": 1 if where == "here" else 2}
     if where == "dask":
         how = {"client": request.getfixturevalue("client")}
 
     def price():
-        table = shipems.sweep(teaching, [{}], measure=mine.Bill(), store=tmp_path / "rows", **how)
+        table = sweep_by_rule(teaching, [{}], measure=mine.Bill(), store=tmp_path / "rows", **how)
         return table.price[0]
 
     mine.PRICE = 2
@@ -176,20 +174,20 @@ def test_a_changed_or_reloaded_module_is_seen(mine, tmp_path, where, request):
 
 
 def test_a_value_changed_after_an_interruption_is_seen(mine, tmp_path, done):
-    sweep = partial(shipems.sweep, make, GRID, workers=1, store=tmp_path, measure=mine.Bill())
+    sweep = partial(sweep_by_rule, make, GRID, workers=1, store=tmp_path, measure=mine.Bill())
     with pytest.raises(KeyboardInterrupt):
         sweep()
     mine.PRICE = 2
     assert sweep().price.tolist() == [2] * 4
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, *slow(2)])
 def test_each_run_sees_a_module_as_make_left_it(mine, workers):
     def priced(price):
         mine.PRICE = price
         return teaching()
 
-    table = shipems.sweep(priced, {"price": [3, 4]}, measure=mine.Bill(), workers=workers)
+    table = sweep_by_rule(priced, {"price": [3, 4]}, measure=mine.Bill(), workers=workers)
     assert table.price_result.tolist() == [3, 4]
 
 
@@ -199,7 +197,7 @@ def test_a_file_that_the_users_code_reads_is_read_again(tmp_path):
 
     for text in "ab":
         (tmp_path / "price").write_text(text)
-        table = shipems.sweep(teaching, [{}], measure=measure, workers=1, store=tmp_path)
+        table = sweep_by_rule(teaching, [{}], measure=measure, workers=1, store=tmp_path)
         assert table.text[0] == text
 
 
@@ -229,6 +227,7 @@ print(table.error[0], end="")
 """
 
 
+@pytest.mark.slow
 def test_a_new_process_resumes_unless_shipems_has_changed(tmp_path):
     shutil.copytree(ROOT / "shipems", tmp_path / "shipems")
     shutil.copytree(ROOT / "data" / "teaching", tmp_path / "data" / "teaching")
@@ -243,6 +242,7 @@ def test_a_new_process_resumes_unless_shipems_has_changed(tmp_path):
     assert script("finish") == "ran 2\nran 3\n"
 
 
+@pytest.mark.slow
 def test_workers_end_without_a_warning():
     script = (
         "from shipems import *\nsweep(lambda: load_case('teaching'), [{}], workers=2, progress=0)"

@@ -1,7 +1,18 @@
 """Derived weights never outbid a load, and given ones are obeyed with a warning."""
 
 import pytest
-from helpers import ROOT, battery, known, one_load, random_case, run, scaled, slowed, teaching
+from helpers import (
+    ROOT,
+    battery,
+    known,
+    one_load,
+    random_case,
+    run,
+    scaled,
+    seeds,
+    slowed,
+    teaching,
+)
 
 import shipems
 from shipems.cli import main
@@ -61,7 +72,7 @@ def test_storage_recharges_and_levels_for_free_but_sheds_nothing(alpha):
     assert result.soc.iloc[-1].tolist() == pytest.approx([0.6, 0.6])
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(15, quick=(0, 2, 3)))
 def test_scale_changes_nothing(seed):
     case = random_case(seed).variant(**EXACT)
     usual = run(case, "fho").summary
@@ -81,7 +92,7 @@ def test_a_bench_rig_sails_as_its_ship_does(method):
     assert rig.steps.followed.all()
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(25, quick=(0, 2, 3, 4)))
 def test_derived_weights_cost_no_operability(seed):
     case = scaled(random_case(seed), 1e-3).variant(**EXACT)
     bare = run(case.variant(omega=(0, 0, 0)), "fho").summary["operability"]
