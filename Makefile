@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 .PHONY: reproduce test test-all lab site pictures benchmark data
 
@@ -8,10 +9,10 @@ reproduce: .venv/.test
 	$(BIN)/shipems reproduce
 
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow and not browser'
+	$(PYTEST) -m 'not slow and not browser'
 
 test-all: .venv/.test
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(PYTEST)
 
 lab: .venv/.test
 	$(BIN)/jupyter lab notebooks/00_start.ipynb
