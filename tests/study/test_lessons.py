@@ -24,7 +24,13 @@ def test_the_lessons_are_numbered_in_order_and_each_leads_to_the_next():
         assert f"]({following.name})" in path.read_text("utf-8")
 
 
-@pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
+def lesson(path):
+    """Lesson 7 runs the paper's ship. The others run only small ones."""
+    marks = [pytest.mark.slow] if path.stem == "7_reserve" else []
+    return pytest.param(path, id=path.stem, marks=marks)
+
+
+@pytest.mark.parametrize("path", [lesson(path) for path in LESSONS])
 def test_exercises(path, capfd):
     """Each cell runs once. Each exercise also gets a wrong answer, and its solution."""
     cells, names, exercises = nbformat.read(path, as_version=4).cells, {}, 0
@@ -120,6 +126,7 @@ def test_an_unknown_exercise_is_named():
         mark("1.99", None)
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_only_the_hint():
     cell = nbformat.v4.new_code_cell("from shipems.teaching import check\ncheck(1, 2, 'A hint.')")
     NotebookClient(nbformat.v4.new_notebook(cells=[cell]), allow_errors=True).execute()
