@@ -19,8 +19,13 @@ def sprint(drive=8, **rest):
     return case.variant(**rest)
 
 
+REFERENCES = {}  # the f1 of FHO and of RHO, solved once for each case
+
+
 def won_back(case, **options):
-    fho, rho = (run(case, method).summary["f1"] for method in ("fho", "rho"))
+    if case.fingerprint not in REFERENCES:
+        REFERENCES[case.fingerprint] = [run(case, each).summary["f1"] for each in ("fho", "rho")]
+    fho, rho = REFERENCES[case.fingerprint]
     assert fho > 1.0001 * rho
     return (run(case, "guided", **options).summary["f1"] - rho) / (fho - rho)
 

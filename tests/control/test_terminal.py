@@ -46,9 +46,10 @@ def test_only_the_marked_units_count():
     assert usable_mj_at(result, 15) == pytest.approx([8, 0], abs=1e-3)
 
 
-@pytest.mark.parametrize("terminal_value", [lambda *_: None, ConstantPrice(0.001)])
-def test_no_value_or_less_than_f4_gives_is_rho(terminal_value):
-    assert run(teaching(), terminal_value=terminal_value).power_mw.equals(run(teaching()).power_mw)
+def test_no_value_or_less_than_f4_gives_is_rho():
+    rho = run(teaching())
+    for terminal_value in (lambda *_: None, ConstantPrice(0.001)):
+        assert run(teaching(), terminal_value=terminal_value).power_mw.equals(rho.power_mw)
 
 
 def test_it_sees_the_window_once_a_step_until_that_reaches_the_end():
@@ -62,7 +63,7 @@ def test_it_sees_the_window_once_a_step_until_that_reaches_the_end():
 
 @pytest.mark.parametrize("make", [Guided, lambda case: ConstantPrice(0.3)])
 def test_nothing_leaks_from_one_run_into_the_next(make):
-    case = teaching()
+    case = teaching(dt_s=3, horizon=5)
     value = make(case)
     before = pickle.dumps(value)
     first = run(case, terminal_value=value)

@@ -121,10 +121,10 @@ def test_the_price_is_tuned_on_the_history():
 
 def test_hedged_loses_less_than_rho_on_missions_that_it_has_not_seen():
     ship = "short-of-power"
-    entries = benchmark.entries(benchmark.draw(ship, range(8)), price=0.2)
+    entries = benchmark.entries(benchmark.draw(ship, range(8), dt_s=5), price=0.2)
     assert len(entries) == 7
     two = {name: entries[name] for name in ("RHO", "hedged")}
-    loss = score(two, benchmark.draw(ship, [100, 101])).table.mean_loss_percent
+    loss = score(two, benchmark.draw(ship, [100, 101], dt_s=5)).table.mean_loss_percent
     assert 0 < loss["hedged"] < 0.6 * loss["RHO"]
 
 

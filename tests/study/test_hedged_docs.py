@@ -1,10 +1,14 @@
 """The manual's figures on `guided` and `hedged` are those of the committed studies."""
 
 import re
+from functools import partial
 
 import pandas as pd
 import pytest
 from helpers import ROOT
+
+import shipems
+from shipems import benchmark
 
 
 def figures(name, keys):
@@ -50,7 +54,11 @@ def test_the_figures_on_guided():
 
 
 @pytest.mark.parametrize("name", ["hedged", "guided"])
-def test_the_examples_run(name):
+def test_the_examples_run(name, monkeypatch):
+    """With long time steps, to be quick."""
+    load_case = shipems.load_case
+    monkeypatch.setattr(shipems, "load_case", lambda name: load_case(name, dt_s=5, horizon=6))
+    monkeypatch.setattr(benchmark, "draw", partial(benchmark.draw, dt_s=5))
     examples = re.findall(r"(?s)```python\n(.*?)```", page(name))
     assert examples
     for example in examples:
