@@ -20,7 +20,7 @@ from shipems.terminal import ConstantPrice, Guided, Hedged
 
 MAJOR_WEIGHT = 0.5
 LONG_WINDOW = 5  # times the case's own
-PRICES = (0.0, 0.11, 0.13, 0.2, 0.4)  # around what the ships' minor loads earn; 0 is plain RHO
+PRICES = (0.0, 0.11, 0.13, 0.2, 0.4)  # around the minor loads' f1 per MW; 0 is plain RHO
 OUTLOOK_S = 30.0
 
 

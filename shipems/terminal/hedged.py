@@ -23,7 +23,7 @@ MAX_SPANS = 300  # in a mission; a longer one gets longer spans
 
 
 class Hedged:
-    """Values stored energy by what it can be expected to earn, in missions like the `history`.
+    """Values stored energy by the f1 that it can be expected to add, in missions like `history`.
 
     The history is a list of cases or case folders, or one folder of case folders. Its unforeseen
     events give `failures_per_hour` and `mean_outage_s`. Of `case` it reads the ship, the mission's

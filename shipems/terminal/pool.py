@@ -1,8 +1,8 @@
 """All storage as one pool, and the power that it gives or takes at each price of stored energy.
 
-If stored energy has a price, the best dispatch is a merit order. A load that earns more per MW than
-the price is served, from storage if the generators fall short. A load that earns less is shed if
-that lets storage charge. Ramp limits and load levels are ignored; line limits are not.
+If stored energy has a price, the best dispatch is a merit order. A load that adds more f1 per MW
+than the price is served, from storage if the generators fall short. A load that adds less is shed
+if that lets storage charge. Ramp limits and load levels are ignored; line limits are not.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 from shipems.ship.plant import Plant
 from shipems.terminal.value import MAX_PIECES
 
-IN_HAND = 0.98  # of two loads that earn the same, the one that asks now is served
+IN_HAND = 0.98  # of two loads that add the same f1, the one that asks now is served
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Pool:
         ]
 
     def prices(self, weight: np.ndarray) -> np.ndarray:
-        """Rising prices, evenly spaced in their logarithm, that span what the loads earn."""
+        """Rising prices, evenly spaced in their logarithm, that span the loads' f1 per MW."""
         positive = weight[weight > 0] if weight.any() else np.array([self.plant.least_weight])
         return np.geomspace(0.999 * positive.min(), 2 * positive.max(), MAX_PIECES)
 
@@ -59,11 +59,11 @@ class Pool:
     def demand_above(
         self, prices: np.ndarray, demand_mw: np.ndarray, weight: np.ndarray
     ) -> np.ndarray:
-        """By row, price and zone: the MW of the loads that earn at least that price."""
+        """By row, price and zone: the MW of the loads whose f1 per MW is at least that price."""
         loads, rows = self.plant.loads, np.arange(len(demand_mw))[:, None]
-        # f1 counts the share of a load that is served, so a MW earns w·P_rated/P_demand.
-        earns = weight * loads.rated_mw / np.where(demand_mw > 0, demand_mw, np.inf)
-        prices_reached = prices.searchsorted(earns, side="right")
+        # f1 counts the share of a load that is served, so a MW adds w·P_rated/P_demand.
+        f1_per_mw = weight * loads.rated_mw / np.where(demand_mw > 0, demand_mw, np.inf)
+        prices_reached = prices.searchsorted(f1_per_mw, side="right")
         by_rank = np.zeros((len(demand_mw), len(prices) + 1, len(self.plant.zones)))
         np.add.at(by_rank, (rows, prices_reached, loads.zone), demand_mw)
         from_the_top = np.cumsum(by_rank[:, ::-1], axis=1)[:, ::-1]

@@ -84,9 +84,9 @@ def _uses(
     """One for each row of `available`."""
     samples, instants, loads = demand.demand_mw.shape
     demand_mw = pool.demand_above(prices, demand.demand_mw.reshape(-1, loads), weight)
-    # The loads between two neighbouring prices count as earning the geometric mean of the two.
-    earns = prices * np.sqrt(prices[1] / prices[0])
-    per_stored_mj = np.append(earns * pool.discharge_efficiency, earns / pool.charge_efficiency)
+    # The loads between two neighbouring prices get the geometric mean of the two.
+    per_mj = prices * np.sqrt(prices[1] / prices[0])
+    per_stored_mj = np.append(per_mj * pool.discharge_efficiency, per_mj / pool.charge_efficiency)
 
     def span_mj(power_mw: np.ndarray) -> np.ndarray:
         return span_s * power_mw.reshape(samples, instants, -1).mean(axis=1)
@@ -115,9 +115,9 @@ def _merit_order(
     prices = np.take_along_axis(prices, best_first, axis=1)
     energy_mj = np.take_along_axis(energy_mj, best_first, axis=1)
 
-    # The merit order as a curve: the first `used_mj` of energy earn `earned`.
+    # The merit order as a curve: the first `used_mj` of energy add `f1`.
     used_mj = np.cumulative_sum(energy_mj, axis=1, include_initial=True)
-    earned = np.cumulative_sum(prices * energy_mj, axis=1, include_initial=True)
+    f1 = np.cumulative_sum(prices * energy_mj, axis=1, include_initial=True)
     at_hand_mj = np.append(0, ends_mj) + uses.charged_mj[samples, None]
-    value = [np.interp(*curve) for curve in zip(at_hand_mj, used_mj, earned, strict=True)]
+    value = [np.interp(*curve) for curve in zip(at_hand_mj, used_mj, f1, strict=True)]
     return np.diff(value, axis=1) / piece_mj
