@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ParamConeProg
 
-from shipems.fast.dpp import Rewritten
+from shipems.fast.dpp import Rewritten, StandIn
 from shipems.model.build import Model
 from shipems.solving.standard_form import columns_of, integers_of
 
@@ -41,23 +41,27 @@ class Terms:
         self.one = compiled.total_param_size  # the place in the vector of parameters that holds 1
         starts = compiled.param_id_to_col
         self._parameters = [(each, starts[each.id]) for each in compiled.parameters]
-        self._factors = np.zeros((2, 0), dtype=int)  # of the products that follow that place
+        self._products_at = self.one + 1  # where the products of two parameters begin
+        self._factors = np.zeros((2, 0), dtype=int)  # the places of those two
 
         self.row, self.column, self.parameter = np.zeros((3, 0), dtype=np.int32)
         self.coefficient = np.zeros(0)
         self._read_rows(compiled)
         self._read_bounds(compiled, binary)
-        if rewritten.served.id in self.columns:
-            self._substitute_served(rewritten.served, model)
+        stand_ins = [
+            (each, self._start_of(each.parameter)) for each in rewritten.stand_ins.values()
+        ]
+        for stand_in, start in stand_ins:
+            self._substitute(stand_in, start, model)
 
-        self._vector = np.ones(self.one + 1 + self._factors.shape[1])
+        self._vector = np.ones(self._products_at + self._factors.shape[1])
         self._views = [
             (each, self._vector[start : start + each.size].reshape(each.shape, order="F"))
             for each, start in self._parameters
         ]
 
     def vector(self) -> np.ndarray:
-        """The present value of every parameter, then 1, and then the products of parameters."""
+        """The present value of every parameter, a 1, and the products of parameters."""
         self._refresh()
         for parameter, view in self._views:
             view[...] = parameter.value
@@ -77,7 +81,7 @@ class Terms:
 
     def _with_products(self, vector: np.ndarray) -> np.ndarray:
         if self._factors.size:
-            vector[self.one + 1 :] = vector[self._factors[0]] * vector[self._factors[1]]
+            vector[self._products_at :] = vector[self._factors[0]] * vector[self._factors[1]]
         return vector
 
     def _append(
@@ -129,19 +133,32 @@ class Terms:
         sides = sp.coo_array(bounds[column])
         self._append(row[sides.row], np.full(sides.nnz, CONSTANT), sides.col, sign * sides.data)
 
-    def _substitute_served(self, served: cp.Variable, model: Model) -> None:
-        """Put demand·level/n in the place of its stand-in, and drop the stand-in's columns."""
-        stand_in = self.columns.pop(served.id).ravel("F")
-        level = self.columns[model.x.level.id].ravel("F")
-        demand = next(at for each, at in self._parameters if each is model.inputs.paper.demand_mw)
-        levels = np.repeat(model.plant.loads.levels, model.steps)
+    def _start_of(self, parameter: cp.Parameter) -> int:
+        """Its place in the vector. One that cvxpy has not seen gets a place at the end."""
+        for each, start in self._parameters:
+            if each is parameter:
+                return start
+        start = self._products_at
+        self._parameters.append((parameter, start))
+        self._products_at += parameter.size
+        return start
 
+    def _substitute(self, of: StandIn, start: int, model: Model) -> None:
+        """Put the product in the place of its stand-in, and drop the stand-in's columns."""
+        stand_in = self.columns.pop(of.variable.id).ravel("F")
+        level = self.columns[model.x.level.id].ravel("F")
         terms = np.flatnonzero((self.column >= stand_in[0]) & (self.column <= stand_in[-1]))
         cell = self.column[terms] - stand_in[0]
-        self._factors = np.array([self.parameter[terms], demand + cell])
-        self.parameter[terms] = self.one + 1 + np.arange(len(terms))
-        self.coefficient[terms] /= levels[cell]
+        self.coefficient[terms] *= of.factor.ravel("F")[cell]
         self.column[terms] = level[cell]
+
+        # A term that has a parameter already now has the product of two.
+        parameter, has_one = start + cell, self.parameter[terms] != self.one
+        factors = np.array([self.parameter[terms], parameter])[:, has_one]
+        first = self._products_at + self._factors.shape[1]
+        parameter[has_one] = first + np.arange(factors.shape[1])
+        self.parameter[terms] = parameter
+        self._factors = np.hstack([self._factors, factors])
 
         def renumbered(columns: np.ndarray) -> np.ndarray:
             return np.where(columns > stand_in[-1], columns - len(stand_in), columns)

@@ -24,11 +24,11 @@ def _contradictions(table: Table) -> Iterator[str]:
     for name, rows in (given | {"initially_on": off}).items():
         for row in np.flatnonzero(rows & always).tolist():
             yield (
-                f"{table.place(row, name)}: with no start_s this set always runs, so {name} "
+                f"{table.place(row, name)}: with no start_s this generator always runs, so {name} "
                 "cannot apply. Give its start_s (0 will do), or clear this cell."
             )
     for row in np.flatnonzero(off & (values["initial_mw"] > 0)).tolist():
-        yield f"{table.place(row, 'initial_mw')}: a power, but initially_on says the set is off."
+        yield f"{table.place(row, 'initial_mw')}: a power, but initially_on says that it is off."
     if "sfoc_0" in values:
         yield f"{table.sheet.source}: sfoc_0 means nothing, as no kWh is made at 0 % load."
 

@@ -149,7 +149,7 @@ def test_the_ship_holds_any_controller_to_the_times():
     ("changes", "message"),
     [
         ({"storage": {"charge_efficiency": 97}}, "'charge_efficiency': 97.* like 97%"),
-        ({"generators": {"initial_mw": {"standby": 2}}}, "row standby.*the set is off"),
+        ({"generators": {"initial_mw": {"standby": 2}}}, "row standby.*says that it is off"),
         ({"generators": {"min_up_s": {"main1": 9}}}, "row main1, column 'min_up_s'.*always runs"),
         ({"generators": {"initially_on": {"main1": False}}}, "'initially_on'.*always runs"),
         (
