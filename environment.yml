@@ -4,7 +4,7 @@
 #   conda activate shipems
 #   pip install --no-deps -e .
 #   shipems reproduce                        (make reproduce)
-#   pytest -n 2                              (make test)
+#   pytest -n 2                              (make test-all)
 #   jupyter lab notebooks/00_start.ipynb     (make lab)
 #   pip install -e ".[site]"                 (make site, which also needs npm)
 #   sphinx-build -c docs/site . build/site

@@ -156,7 +156,8 @@ def ship(source: Case | Result, time_s: float | None = None) -> Figure:
     centre = {zone: 2.4 * index + 1.2 for index, zone in enumerate(zones)}
     for zone, content in zip(zones, boxes, strict=True):
         x, spine = centre[zone], centre[zone] - 1.02
-        axes.plot([x - 1.2] * 2, [-beam, beam], color=GREY, linestyle=":", linewidth=0.8 * (x > 2))
+        if x > 2:  # a bulkhead between this zone and the one before
+            axes.plot([x - 1.2] * 2, [-beam, beam], color=GREY, linestyle=":", linewidth=0.8)
         axes.text(x, beam + 0.08, plain(zone), ha="center", va="bottom", weight="bold")
         axes.plot([spine] * 2, [-tall / 2 - 0.1, tall / 2 + 0.1], color=INK, linewidth=2.5)
         for row, (text, fill) in enumerate(content):

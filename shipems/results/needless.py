@@ -117,5 +117,5 @@ def _culprit(spare: Spare, unused_mw: np.ndarray, short: Shortfalls, needless: n
         return "the generators had power to spare"
     row = served_mw.sum(axis=1).argmax()
     step = short.step[needless][served_mw[row].argmax()]
-    state = "had room" if spare.running[step, row] else "stood idle"
+    state = "had spare power" if spare.running[step, row] else "stood idle"
     return f"generator {spare.generators.index[row]!r} {state}"

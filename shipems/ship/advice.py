@@ -98,7 +98,7 @@ def _rise_needs_one_of(plant: Plant, slow: np.ndarray) -> bool:
 
     They are counted from the smallest up, and from the largest down.
     """
-    available, _, _ = plant.by_kind(plant.timeline(known_at=-1)[0])
+    available, _, _ = plant.by_kind(plant.foreseen)
     max_mw = available * plant.generators.max_mw  # by step and generator
     others_mw = max_mw[:, ~slow].sum(axis=1, keepdims=True)
     demand_mw = plant.demand_mw.sum(axis=1, keepdims=True)

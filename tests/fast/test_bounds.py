@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import battery, one_load, scaled
+from helpers import battery, one_load, scaled, seeds
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import shipems
@@ -15,7 +15,7 @@ from shipems.fast import FastSolver, penalties, scip
 from shipems.solving.job import Job, Tolerance
 from shipems.solving.plain import PlainSolver
 
-SEEDS = range(60)
+SEEDS = seeds(60, quick=range(20))
 
 
 def window(seed):
@@ -127,7 +127,7 @@ def test_the_cuts_tighten_the_bound_and_cut_off_no_whole_point():
     assert tightened >= 4
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30, quick=range(12)))
 def test_the_rest_of_a_plan_keeps_a_true_bound(seed):
     case = window(seed).variant(gap=0.05, omega=(0.005, 0.0, 0.05), surplus_cost=0.05)
     ship, controller = shipems.Ship(case), shipems.Controller(case)

@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import cvxpy as cp
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,12 +18,24 @@ from helpers import (
     scaled,
     slowed,
 )
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 import shipems
 from shipems.fast import crash
 from shipems.fast.relaxation import Relaxation
 from shipems.fast.simplex import Simplex
+
+
+def whole_optimum(program):
+    """Infinite if there is no point. SciPy 1.15's `milp` takes minutes to read a long solution."""
+    highs, matrix = highspy.Highs(), program.matrix()
+    highs.setOptionValue("output_flag", False)
+    highs.addRows(matrix.shape[0], program.row_low, program.row_high, 0, [], [], [])
+    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    highs.addCols(matrix.shape[1], program.cost, program.low, program.high, *entries)
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return np.inf
+    return highs.getObjectiveValue() + program.offset
 
 
 @pytest.fixture
@@ -32,20 +45,17 @@ def bands(monkeypatch):
 
     def checked(self, program, *args, **options):
         point = solve(self, program, *args, **options)
-        rows = LinearConstraint(program.matrix(), program.row_low, program.row_high)
-        whole = milp(program.cost, bounds=Bounds(program.low, program.high), constraints=rows)
+        whole = whole_optimum(program)
         if point:
             assert program.admits(point.x)
             reduced = point.reduced_costs()  # no column could gain by moving off its place
             assert (reduced[point.x > program.low + 1e-5] <= 1e-5).all()
             assert (reduced[point.x < program.high - 1e-5] >= -1e-5).all()
         if self._cuts.count:  # they may raise the cost; test_bounds.py checks by how much
-            assert not point or point.cost >= whole.fun + program.offset - 1e-5
+            assert not point or point.cost >= whole - 1e-5
         else:
-            assert whole.success == bool(point)
-            assert not point or point.cost == pytest.approx(
-                whole.fun + program.offset, rel=1e-6, abs=1e-5
-            )
+            assert np.isfinite(whole) == bool(point)
+            assert not point or point.cost == pytest.approx(whole, rel=1e-6, abs=1e-5)
         lp = self._lp
         folded = (lp.folding.size > 1).sum()
         seen.append(SimpleNamespace(ranks=lp.ranks, folded=folded, rows=lp.simplex.rows))

@@ -114,14 +114,14 @@ def test_the_cause_of_most_energy_is_the_main_one():
 def test_a_price_is_named_with_a_warning(method, size, caplog):
     case = one_load([8] * 3, {"sfoc_100": 360}, fuel_price=20)  # a MW costs 2, and adds 1.25
     assert run(scaled(case, size), method).shed.cause.motor == "a price"
-    assert "'motor' was shed while generator 'g' had room" in caplog.text
+    assert "'motor' was shed while generator 'g' had spare power" in caplog.text
     assert f"{24 * size:.4g} MJ more, in 3 s between 0 s and 3 s" in caplog.text
 
 
 def test_an_extension_that_holds_power_back_is_warned_of(caplog):
     result = run(chain([9] * 11), extend=lambda window: window.require(window.generator_mw <= 5))
     assert result.shed.cause.motor == "a price"
-    assert "had room. It could have had 3 MJ more" in caplog.text
+    assert "had spare power. It could have had 3 MJ more" in caplog.text
 
 
 def test_two_lines_together_can_carry_a_level(caplog):
@@ -192,7 +192,7 @@ def test_a_load_with_no_weight_raises_no_alarm(caplog):
     [
         ("blackout-below-min-load", {"surplus_cost": 0.5}, "'Hotel' was shed while generator 'DG'"),
         ("start-fuel-outbids-load", {"fuel_price": 5}, "generator 'DG2' stood idle"),
-        ("fuel-price-unwarned", {}, "'Galley' was shed while generator 'DG' had room"),
+        ("fuel-price-unwarned", {}, "'Galley' was shed while generator 'DG' had spare power"),
     ],
 )
 def test_given_weights_that_shed_are_warned_of(name, given, words, caplog):
