@@ -12,15 +12,16 @@ from shipems.errors import CaseError
 from shipems.ship.case import Case
 
 LEVELS = 25  # of total demand, evenly spaced from the least in the history to the greatest
-SAMPLES = 60  # of the history's spans stand for what may follow one level at one time
+SAMPLES = 30  # of the history's spans stand for what may follow one state at one time
 INSTANTS = 10  # at most: a span is represented by the demand at this many instants
 
 
 class DemandChain:
-    """The state is the level of total demand. The transitions are the history's own spans.
+    """The state is the level of total demand, and the highest level so far in the mission.
 
-    `demand_mw` holds these samples, by sample, instant and load. `level_after` is the level at
-    which each of them leaves the chain.
+    The second tells a sprint that is over from one that may still come. The transitions are the
+    history's own spans. `demand_mw` holds these samples, by sample, instant and load.
+    `state_after` is the state in which each of them leaves the chain.
     """
 
     def __init__(
@@ -35,11 +36,15 @@ class DemandChain:
         self.demand_mw = np.concatenate([spans[1:] for spans in missions])
         self._span = np.concatenate([np.arange(1, len(spans)) for spans in missions])
 
-        before_mw = np.concatenate([_total_mw(spans[:-1]) for spans in missions])
-        grid_mw = np.linspace(before_mw.min(), before_mw.max(), LEVELS)
-        self.levels_mw = np.unique(grid_mw[_nearest(grid_mw, before_mw)])  # those that occur
-        self._level_before = _nearest(self.levels_mw, before_mw)
-        self.level_after = self.level(self.demand_mw)
+        totals_mw = [_total_mw(spans) for spans in missions]
+        seen_mw = [np.column_stack([mw, np.maximum.accumulate(mw)]) for mw in totals_mw]
+        before_mw = np.concatenate([mw[:-1] for mw in seen_mw])
+        after_mw = np.concatenate([mw[1:] for mw in seen_mw])
+        levels_mw = np.linspace(before_mw.min(), before_mw.max(), LEVELS)
+        rounded_mw = levels_mw[np.abs(before_mw[..., None] - levels_mw).argmin(axis=-1)]
+        # Only the states that occur are kept.
+        self.states_mw, self._state_before = np.unique(rounded_mw, axis=0, return_inverse=True)
+        self.state_after = self.state(after_mw)
 
     def for_loads(self, loads: pd.Index) -> DemandChain:
         """The same chain, with the loads in this order."""
@@ -49,33 +54,47 @@ class DemandChain:
         chain._loads, chain.demand_mw = loads, self.demand_mw[..., self._loads.get_indexer(loads)]
         return chain
 
-    def level(self, demand_mw: np.ndarray) -> np.ndarray:
-        """The level of a span's demand, given by instant and load."""
-        return _nearest(self.levels_mw, _total_mw(demand_mw))
+    def state(self, seen_mw: np.ndarray) -> np.ndarray:
+        """The nearest state to each pair of a span's total demand and the highest so far."""
+        return np.abs(seen_mw[..., None, :] - self.states_mw).sum(axis=-1).argmin(axis=-1)
 
     def chances(self, span: int) -> np.ndarray:
-        """By level and sample: the probability that this span of a mission is that sample.
+        """By state and sample: the probability that this span of a mission is that sample.
 
-        It is shared by the samples that followed the level, at the nearest times in their missions.
+        It is shared by the samples that followed the state, at the nearest times in their missions.
         """
-        chances = np.zeros((len(self.levels_mw), len(self.demand_mw)))
-        for level in range(len(self.levels_mw)):
-            samples = np.flatnonzero(self._level_before == level)
+        chances = np.zeros((len(self.states_mw), len(self.demand_mw)))
+        for state in range(len(self.states_mw)):
+            samples = np.flatnonzero(self._state_before == state)
             distance = np.abs(self._span[samples] - span)
             furthest = np.sort(distance)[:SAMPLES][-1]
             nearest = samples[distance <= furthest]
-            chances[level, nearest] = 1 / len(nearest)
+            chances[state, nearest] = 1 / len(nearest)
         return chances
+
+
+class DemandSoFar:
+    """The present mission's demand: as measured up to now, and as forecast in the window."""
+
+    def __init__(self, steps: int, loads: int, span_steps: int) -> None:
+        self._span_steps = span_steps
+        self._demand_mw = np.zeros((steps, loads))
+        self._total_mw = np.zeros(steps // span_steps)  # by span
+
+    def observe(self, now: int, window_mw: np.ndarray) -> np.ndarray:
+        """The total demand in the window's last span, and the highest up to there."""
+        steps, end = self._span_steps, now + len(window_mw)
+        self._demand_mw[now:end] = window_mw
+        first, last = now // steps, end // steps
+        spans_mw = self._demand_mw[first * steps : last * steps]
+        self._total_mw[first:last] = _total_mw(spans_mw.reshape(-1, steps, window_mw.shape[1]))
+        latest_mw = float(_total_mw(window_mw[-steps:]))
+        return np.array([latest_mw, self._total_mw[:last].max(initial=latest_mw)])
 
 
 def _total_mw(demand_mw: np.ndarray) -> np.ndarray:
     """The sum of the loads' medians over a span, so that a short pulse does not count."""
     return np.median(demand_mw, axis=-2).sum(axis=-1)
-
-
-def _nearest(grid: np.ndarray, values: np.ndarray) -> np.ndarray:
-    midpoints = (grid[:-1] + grid[1:]) / 2
-    return midpoints.searchsorted(values)
 
 
 def _in_spans(earlier: Case, loads: pd.Index, span_s: float, instants: int) -> np.ndarray:

@@ -10,9 +10,9 @@ import numpy as np
 from shipems.ship.case import Case
 from shipems.ship.plant import Plant
 from shipems.ship.signals import Forecast, State
-from shipems.terminal.demand import DemandChain
+from shipems.terminal.demand import DemandChain, DemandSoFar
 from shipems.terminal.history import History, read_history, require_same_ship
-from shipems.terminal.outages import FailureRates, OutageChain
+from shipems.terminal.outages import WHOLE, FailureRates, OutageChain
 from shipems.terminal.pool import IN_HAND, Pool, pool_of
 from shipems.terminal.stochastic import piece_ends_mj, slopes
 from shipems.terminal.timetable import Timetable
@@ -60,14 +60,12 @@ class Hedged:
         if not pool or not 0 <= now < end < len(plant.time_s):
             return None
         if timetable.observe(now, forecast):
-            left = timetable.outage_left(end - 1)
-            self._outages_seen.append(left)
-            self._outage = self._solve(pool).state(left)
+            self._outages_seen.append(timetable.outage_left(end - 1))
+            self._outage = self._solve(pool).state(self._outages_seen)
 
-        span_steps = max(round(self._span_s / plant.dt_s), 1)
-        level = self._demand.level(forecast.demand_mw[-span_steps:])
+        demand = self._demand.state(self._so_far.observe(now, forecast.demand_mw))
         span, part = divmod(end * plant.dt_s / self._span_s, 1)
-        before, after = self._slopes[int(span) : int(span) + 2, self._outage, level]
+        before, after = self._slopes[int(span) : int(span) + 2, self._outage, demand]
         prices = IN_HAND * ((1 - part) * before + part * after)
         falling = np.minimum.accumulate(prices.clip(0))  # but for rounding, they fall already
         units = pool.split(timetable.outage_left(end - 1))[1] > 0
@@ -78,8 +76,10 @@ class Hedged:
         self._pool = pool_of(plant)
         self._timetable = Timetable(plant)
         self._demand = self._demand.for_loads(case.loads.index)
+        span_steps = max(round(self._span_s / plant.dt_s), 1)
+        self._so_far = DemandSoFar(len(plant.time_s), len(case.loads), span_steps)
         self._outages_seen: list[np.ndarray] = []
-        self._outage = 0  # the state of the outage chain
+        self._outage = WHOLE  # the state of the outage chain
         if self._pool:
             self._solve(self._pool)
 

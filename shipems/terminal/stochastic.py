@@ -1,11 +1,11 @@
 """The stochastic dynamic programme of the method `hedged`.
 
-V_t(e, d, o) is the f1 to be expected from span t on, with e MJ stored, at demand level d and with
-outage o. It is 0 at the mission's end, and before that
+V_t(e, d, o) is the f1 to be expected from span t on, with e MJ stored, in state d of the demand and
+state o of the outages. It is 0 at the mission's end, and before that
 
     V_t(e, d, o) = E[ max_x  R(x, sample, o') + V_(t+1)(e - x, d', o') ]
 
-The mean is over the span's demand (a sample, which leads to level d') and its outage o'. R is the
+The mean is over the span's demand (a sample, which leads to state d') and its outage o'. R is the
 f1 of a span that draws x MJ from storage. R and V are concave in the energy, so the maximum is
 a merit order: each MJ goes to the best use that is left, now or later. Only V's slope is kept.
 """
@@ -43,7 +43,7 @@ def slopes(
     weight: np.ndarray,
     span_s: float,
 ) -> np.ndarray:
-    """V's slope by span, outage, demand level and piece of the usable energy.
+    """V's slope by span, state of the outages, state of the demand and piece of the usable energy.
 
     `available` and `weight` are what is foreseen, with a row for each span.
     """
@@ -51,7 +51,7 @@ def slopes(
     ends_mj = piece_ends_mj(pool)
     capacity_mj = pool.of_use(available) @ pool.usable_mj
     foreseen = np.hstack([available, weight])
-    slope = np.zeros((spans + 1, len(outages.left), len(demand.levels_mw), MAX_PIECES))
+    slope = np.zeros((spans + 1, len(outages.left), len(demand.states_mw), MAX_PIECES))
 
     for span in reversed(range(spans)):
         if span == spans - 1 or (foreseen[span] != foreseen[span + 1]).any():
@@ -61,10 +61,10 @@ def slopes(
         samples = np.flatnonzero(chances.any(axis=0))
         within_capacity = ends_mj - ends_mj[0] / 2 < capacity_mj[span]
         for outage in range(len(outages.left)):
-            later = within_capacity * slope[span + 1, outage, demand.level_after[samples]]
+            later = within_capacity * slope[span + 1, outage, demand.state_after[samples]]
             by_sample = _merit_order(uses[outage], samples, later, ends_mj)
             slope[span, outage] = chances[:, samples] @ by_sample  # the mean over the demand
-        slope[span] = np.tensordot(outages.chances, slope[span], axes=1)  # and over the outage
+        slope[span] = np.tensordot(outages.chances[span], slope[span], axes=1)  # over the outage
     return slope
 
 

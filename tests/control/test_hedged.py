@@ -9,6 +9,8 @@ from helpers import battery, event, run, scaled, slowed, teaching
 
 import shipems
 from shipems.terminal import Hedged, hedged
+from shipems.terminal.demand import DemandSoFar
+from shipems.terminal.outages import FailureRates
 from shipems.terminal.pool import IN_HAND
 
 GRID = 0.05  # prices are rounded to a grid, by up to this share
@@ -34,6 +36,16 @@ def price(value, case, time_s, held_mj, available=None):
     state = shipems.State(time_s, *np.zeros((3, 1)))
     forecast = shipems.Forecast(case.demand.loc[[time_s]].to_numpy(), available)
     answer = value.for_mission(case)(state, forecast)
+    return answer.prices[answer.energy_mj.searchsorted(held_mj)] / IN_HAND
+
+
+def price_after(value, case, time_s, held_mj):
+    """The same, for a controller that has run the mission up to `time_s`."""
+    ship, value = shipems.Ship(case), value.for_mission(case)
+    idle = shipems.SetPoints(np.zeros(2), np.zeros(1), np.zeros(1))
+    while ship.state.time_s <= time_s:
+        answer = value(ship.state, ship.forecast(1))
+        ship.apply(idle)
     return answer.prices[answer.energy_mj.searchsorted(held_mj)] / IN_HAND
 
 
@@ -70,10 +82,41 @@ def test_it_counts_failures_and_repairs():
 def test_the_risk_of_a_trip_has_the_price_that_is_worked_out_by_hand():
     """With one step to go, the drive needs storage only if the generator is out in it."""
     value = Hedged(mission(), [mission(events=trip(5, 10))])
-    fails, stays_out, earns = 1 / 25, 1 - 1 / 5, 7 / 6
+    first = (1 + 1) / (5 / 25 + 1)  # one failure in 5 s, where the mean rate is one in 25 s
+    fails, stays_out, earns = first / 25, 1 - 1 / 5, 7 / 6
     whole, out = np.array([[1, 1]]), np.array([[0.5, 1]])
     assert price(value, mission(), 28, 2.7, whole) == pytest.approx(fails * earns, rel=GRID)
     assert price(value, mission(), 28, 2.7, out) == pytest.approx(stays_out * earns, rel=GRID)
+
+
+def test_it_remembers_that_the_sprint_is_over():
+    """Every mission has one sprint, early or late. At 15 s both kinds have the same demand."""
+    late = mission(sprints=True)
+    early = late.variant(demand=late.demand.assign(drive=[7] * 10 + [6] * 20))
+    value = Hedged(late, 30 * [early, late])
+    assert price_after(value, late, 15, 5) == pytest.approx(1, rel=GRID)
+    assert price_after(value, early, 15, 5) == pytest.approx(0.1, rel=GRID)
+
+
+def test_a_sprint_that_was_only_forecast_is_forgotten():
+    so_far = DemandSoFar(steps=9, loads=1, span_steps=2)
+    assert so_far.observe(0, np.array([[1.0], [1], [5], [5]])).tolist() == [5, 5]
+    assert so_far.observe(1, np.array([[1.0], [2], [2], [1]])).tolist() == [1.5, 2]
+    assert so_far.observe(4, np.array([[1.0]])).tolist() == [1, 2]  # shorter than a span
+
+
+def test_a_second_trip_has_its_own_rate():
+    case = mission(events=trip(5, 10))
+    later = (0 + 1) / (20 / 25 + 1)  # no failure in 20 s, where the mean rate is one in 25 s
+    expected = later / 25 * 7 / 6
+    assert price_after(Hedged(case, [case]), case, 28, 2.7) == pytest.approx(expected, rel=GRID)
+
+
+def test_the_rate_of_a_first_trip_is_counted_around_each_time():
+    rates = FailureRates(10 * [mission(events=trip(at_s, at_s + 5)) for at_s in (2, 20)])
+    # The mean rate is one in 25 s. All are at risk from 0 to 2 s, and ten from 12 to 20 s.
+    assert rates.first(0) == pytest.approx((10 + 1) / (20 * 2 / 25 + 1))
+    assert rates.first(16) == pytest.approx((10 + 1) / (10 * 8 / 25 + 1))
 
 
 def test_an_outage_that_the_history_lacks_is_taken_to_last():
