@@ -138,13 +138,13 @@ def exercise_6_4(answer, case, backward):
 
 
 def exercise_7_1(answer, chance):
-    hint = "The hotel's 10 MJ earn in every mission, and the reserve only in a sprint."
+    hint = "The hotel's 10 MJ add to f1 in every mission, and the reserve only in a sprint."
     check(answer, 0.1 * 10 + chance * 1 * 10, hint)
 
 
 def exercise_7_2(answer, case):
     weight = case.loads.weight
-    hint = "When does a megajoule in reserve earn as much, on average, as one in the hotel?"
+    hint = "When does a megajoule in reserve add as much to f1, on average, as one in the hotel?"
     check(answer, weight["Hotel"] / weight["Drive"], hint)
 
 
