@@ -5,9 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
+import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
@@ -20,8 +23,21 @@ from shipems.study.catalogue import STUDY, defaults
 from shipems.study.fresh import measure
 
 __all__ = ["Report", "measure", "read_evidence", "say"]
-_FORMATS: dict[str, Any] = {"png": {"dpi": 200}, "pdf": {"metadata": {"CreationDate": None}}}
-_EVIDENCE = ["claim", "test", "ours", "holds", "shaped"]
+Found = TypeVar("Found")
+Truth = bool | np.bool_
+_MOST_NAMED = 4  # more assumptions than this are counted, and not listed
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """One test of one claim."""
+
+    claim: int
+    test: str
+    ours: str  # what we measured, in words
+    holds: bool | None  # None if the outcome changes with an assumption
+    holds_with_ours: bool | None  # the outcome with our own assumptions
+    shaped: bool
 
 
 def say(text: str) -> None:
@@ -32,16 +48,19 @@ def say(text: str) -> None:
 class Report:
     """Writes into `output_dir`. The `parameters` are kept with the evidence."""
 
-    def __init__(self, name: str, output_dir: str | Path, **parameters: Any) -> None:
+    def __init__(self, name: str, output_dir: str | Path, **parameters: object) -> None:
         self.name, self.folder, self.parameters = name, Path(output_dir), parameters
-        self._evidence: dict[tuple[int, str], dict[str, Any]] = {}
+        self._evidence: dict[tuple[int, str], _Outcome] = {}
 
     @styled
     def figure(self, figure: Figure, name: str) -> Figure:
-        """Save as PNG and PDF, and return the figure for display."""
-        for kind, options in _FORMATS.items():
-            with replaced_file(self.folder / f"{name}.{kind}") as file:
-                figure.savefig(file, format=kind, **options)
+        """Save as PNG and PDF, and return the figure for display. Its layout is then final."""
+        with replaced_file(self.folder / f"{name}.png") as file:
+            figure.savefig(file, format="png", dpi=200)
+        with mpl.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)  # or every later drawing works it out again
+        with replaced_file(self.folder / f"{name}.pdf") as file:
+            figure.savefig(file, format="pdf", metadata={"CreationDate": None})
         return figure
 
     def table(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -50,24 +69,22 @@ class Report:
             write_csv(table.reset_index() if table.index.nlevels > 1 else table, file)
         return table
 
-    def claim(self, number: int, test: str, ours: str, holds: Any, *, shaped: bool = False) -> None:
+    def claim(
+        self, number: int, test: str, ours: str, holds: Truth | None, *, shaped: bool = False
+    ) -> None:
         """Record one test of a claim. `holds` is None if it cannot be decided.
 
-        `shaped`: the outcome follows from how the data was made.
+        `shaped`: the outcome follows in part from how the data was made.
         """
-        holds = None if holds is None else bool(holds)
-        row = dict(zip(_EVIDENCE, (number, test, ours, holds, shaped), strict=True))
-        self._evidence[number, test] = row
-        mark = " This depends on how we shaped the data." * shaped
-        outcome = {True: "passed", False: "failed", None: "not decidable"}[holds]
-        say(f"**Claim {number}, test {outcome}:** {test}. Ours: {ours}.{mark}")
+        outcome = None if holds is None else bool(holds)
+        self._record(_Outcome(number, test, ours, outcome, outcome, shaped))
 
     def judge(
         self,
         number: int,
-        test: Callable[[Any], tuple[str, Any]],
-        found: Any,
-        across: Mapping[str, Any] | None = None,
+        test: Callable[[Found], tuple[str, Truth]],
+        found: Found,
+        across: Mapping[str, Found] | None = None,
         *,
         shaped: bool = False,
     ) -> None:
@@ -75,15 +92,22 @@ class Report:
 
         `across` names what is found under other assumptions. If they disagree, it is not decidable.
         """
-        ours, holds = test(found)
-        passes = [name for name, other in (across or {}).items() if test(other)[1]]
-        fails = [name for name in across or {} if name not in passes]
-        if fails if holds else passes:
-            ours += (
-                f" (passes with {', '.join(passes) or 'ours'}; not {', '.join(fails) or 'ours'})"
-            )
-            holds = None
-        self.claim(number, " ".join(str(test.__doc__).split()), ours, holds, shaped=shaped)
+        ours, passed = test(found)
+        others = {name: bool(test(other)[1]) for name, other in (across or {}).items()}
+        if others:
+            ours += f" ({_where_it_passes(others)})"
+        all_agree = all(other == passed for other in others.values())
+        holds = bool(passed) if all_agree else None
+        statement = " ".join(str(test.__doc__).split())
+        self._record(_Outcome(number, statement, ours, holds, bool(passed), shaped))
+
+    def _record(self, outcome: _Outcome) -> None:
+        self._evidence[outcome.claim, outcome.test] = outcome
+        word = {True: "passed", False: "failed", None: "not decidable"}[outcome.holds]
+        text = f"**Claim {outcome.claim}, test {word}:** {outcome.test}. Ours: {outcome.ours}."
+        if outcome.shaped:
+            text += " This depends on how we shaped the data."
+        say(text)
 
     def save(self) -> None:
         """Write the evidence, stamped with the parameters, data and code that it came from."""
@@ -91,12 +115,20 @@ class Report:
             "parameters": self.parameters,
             "data": data_stamp(),
             "code": [parcel.CODE_IMPORTED, _notebook_stamp(self.name)],
-            "tests": [*self._evidence.values()],
+            "tests": [asdict(outcome) for outcome in self._evidence.values()],
         }
         with replaced_file(self.folder / "evidence" / f"{self.name}.json") as file:
             file.write_text(
                 json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8"
             )
+
+
+def _where_it_passes(passed: Mapping[str, bool]) -> str:
+    if len(passed) > _MOST_NAMED:
+        return f"passes with {sum(passed.values())} of the {len(passed)} assumptions tried"
+    return ", ".join(
+        f"{'passes' if passes else 'fails'} with {name}" for name, passes in passed.items()
+    )
 
 
 def data_stamp() -> str:
@@ -112,7 +144,7 @@ def _notebook_stamp(name: str) -> str:
     return hashlib.sha256("\n".join(code).encode()).hexdigest()[:16]
 
 
-def read_evidence(folder: str | Path, **parameters: Any) -> tuple[pd.DataFrame, dict[str, str]]:
+def read_evidence(folder: str | Path, **parameters: object) -> tuple[pd.DataFrame, dict[str, str]]:
     """The tests from the study's notebooks, and for each notebook left out, the reason.
 
     Evidence counts only if it comes from today's data and code, with these `parameters` and all
@@ -123,7 +155,8 @@ def read_evidence(folder: str | Path, **parameters: Any) -> tuple[pd.DataFrame, 
         name, own = Path(job.name).name, defaults(job.source)
         wanted = own | {key: parameters[key] for key in parameters.keys() & own} | job.parameters
         del wanted["output_dir"]
-        if not (file := Path(folder) / f"{name}.json").exists():
+        file = Path(folder) / f"{name}.json"
+        if not file.exists():
             left_out[name] = "it has not been run"
             continue
         record = json.loads(file.read_text(encoding="utf-8"))
@@ -136,4 +169,5 @@ def read_evidence(folder: str | Path, **parameters: Any) -> tuple[pd.DataFrame, 
             left_out[name] = f"it was run with {other[0]} = {record['parameters'].get(other[0])!r}"
         else:
             tests += [test | {"notebook": name} for test in record["tests"]]
-    return pd.DataFrame(tests, columns=[*_EVIDENCE, "notebook"]), left_out
+    columns = [field.name for field in fields(_Outcome)]
+    return pd.DataFrame(tests, columns=[*columns, "notebook"]), left_out

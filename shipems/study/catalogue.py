@@ -7,7 +7,6 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from shipems.errors import ShipemsError, suggest
 from shipems.files.locate import HOME
@@ -21,7 +20,7 @@ class Job:
 
     name: str
     source: Path
-    parameters: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, object] = field(default_factory=dict)
 
 
 def _job(name: str) -> Job:
@@ -35,10 +34,12 @@ def _folder(name: str) -> list[Job]:
 STUDY = [
     *map(_job, ["01_ship_and_model", "02_weights", "03_hrrl", "04_scenarios"]),
     replace(_job("04_scenarios"), name="04_scenarios_2", parameters={"scenario": 2}),
-    *map(_job, ["05_computation", "extensions/uncertainty", "06_summary"]),
+    *map(_job, ["05_computation", "07_assumptions", "extensions/uncertainty", "06_summary"]),
 ]
 # These may share the machine: they measure no time, and read nothing from each other.
 SIDE_BY_SIDE = {job.name for job in STUDY} - {"05_computation", "06_summary"}
+# The slowest start first, longest to shortest, so that the cores finish at about the same time.
+_FIRST = ["07_assumptions", "02_weights", "03_hrrl", "extensions/uncertainty"]
 
 
 def _short_name(notebook: Path) -> str:
@@ -61,10 +62,18 @@ def choose(names: Sequence[str]) -> list[Job]:
         elif not (found := (groups | single).get(_short_name(path), [])):
             raise ShipemsError(f"No notebook {name!r}. {suggest(path.stem, groups | single)}")
         chosen += [job for job in found if job not in chosen]
-    return sorted(chosen, key=lambda job: job == STUDY[-1])  # the summary reads the others
+    return sorted(chosen, key=_turn)
 
 
-def defaults(notebook: Path) -> dict[str, Any]:
+def _turn(job: Job) -> int:
+    if job.name in _FIRST:
+        return _FIRST.index(job.name)
+    if job == STUDY[-1]:  # the summary reads the others
+        return len(_FIRST) + 1
+    return len(_FIRST)
+
+
+def defaults(notebook: Path) -> dict[str, object]:
     """The assignments in the cell tagged `parameters`, read by Python's own parser."""
     try:
         cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
@@ -107,7 +116,7 @@ def with_parameters(jobs: Iterable[Job], given: Mapping[str, str], quick: bool) 
     return ready
 
 
-def _typed(name: str, text: str, default: Any) -> Any:
+def _typed(name: str, text: str, default: object) -> object:
     """Read a value as the kind of thing that its default is."""
     if isinstance(default, str):
         return text

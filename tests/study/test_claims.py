@@ -84,18 +84,15 @@ def descents(loss):
     return pd.DataFrame(rows, columns=["loss_at_start", "loss"])
 
 
-def growth(*saved):
-    return pd.DataFrame({"saved_percent": saved}, [150, 600, 1200])
+def pulsing(*shares):
+    """The four storage units carry these shares of the pulsed demand."""
+    made_up = result()
+    made_up.power_mw[:] = np.outer(CASE.demand.iloc[:, 40:].sum(axis=1), shares)
+    return made_up
 
 
 def route(net_mb, seconds):
     return pd.DataFrame({"net_mb": [net_mb, 32000], "seconds": [seconds, 1400]}, ["rho", "fho"])
-
-
-def lead(noise, persistence):
-    trials = [("Surprise trip", "noise 1"), ("No trip", "noise 1"), ("No trip", "persistence")]
-    index = pd.MultiIndex.from_tuples(trials, names=["events", "forecast"])
-    return pd.Series([noise, -0.2, persistence], index)
 
 
 def losses(*rho):
@@ -127,14 +124,20 @@ CONTROLS = {
     "levelling_is_cheap": [effect(), effect(omega2=(99, 98))],
     "loss_is_convex": [chords(bowl), chords(terraces)],
     "descent_gets_there": [descents(bowl), descents(terraces)],
-    "saves_memory": [growth(85, 95, 97), growth(10, 30, 60), growth(95, 95, 90)],
     "saves_nine_tenths": [route(1650, 340), route(8000, 340)],
     "saves_time": [route(1650, 340), route(1650, 1400)],
     "steps_in_time": [pd.Series([0.1, 0.45]), pd.Series([0.1, 0.55])],
-    "fho_too_slow": [pd.Series([1, 1400]), pd.Series([1, 15])],
+    "fho_too_slow": [pd.Series([1380, 1440]), pd.Series([1, 15]), pd.Series([1, 1400])],
     "long_window_equals_fho": [pair(objective=100), pair(objective=99.9)],
-    "can_win": [lead(0.1, 14), lead(-0.1, 14)],
+    "can_win": [pd.Series([-0.2, 0.1]), pd.Series([-0.2, 0.005])],
     "always_close": [losses(0.05, 0.5), losses(0.05, 0.05, 1.5)],
+    "stays_close": [pair(f1=99.5), pair(f1=98.5)],
+    "supercapacitors_carry_pulses": [
+        [pulsing(0.1, 0.1, 0.4, 0.4)],
+        [pulsing(0.3, 0.3, 0.2, 0.2)],
+        [pulsing(0, 0, 0, 0.1), pulsing(0.5, 0.5, 0, 0)],
+    ],
+    "supercapacitors_end_above": [result(), result(soc=0.8), result(soc=(0.8, 0.8, 0.7, 0.7))],
 }
 
 
@@ -149,7 +152,8 @@ def test_it_passes_where_the_claim_is_true_and_fails_where_it_is_false(name):
 def test_every_test_has_its_controls():
     code = "\n".join("".join(cell["source"]) for job in STUDY for cell in cells(job))
     assert "report.claim(" not in code
-    judged = set(re.findall(r"report\.judge\(\s*[^,]+,\s*(\w+)", code)) - {"test"}
+    judged = {test.__name__ for *_, test in TESTS["TESTS"]}
+    judged |= set(re.findall(r"report\.judge\(\s*[^,]+,\s*(\w+)", code)) - {"test"}
     for looped in re.findall(r"for test in (.*?):\n", code, re.DOTALL):
         judged |= set(re.findall(r"\w+", looped)) & TESTS.keys()
     assert judged == CONTROLS.keys()
@@ -169,7 +173,30 @@ def test_a_test_that_turns_on_an_assumption_is_not_decidable(tmp_path, ours, oth
     report.save()
     (saved,) = json.loads((tmp_path / "evidence" / "mine.json").read_text("utf-8"))["tests"]
     assert (saved["test"], saved["holds"]) == ("it is positive", holds)
-    assert (f"passes with {max(others)} MW" in saved["ours"]) == (holds is None)
+    assert saved["holds_with_ours"] == (ours > 0)
+    assert (f"passes with {max(others)} MW" in saved["ours"]) == (max(others) > 0)
+    assert (f"fails with {min(others)} MW" in saved["ours"]) == (min(others) < 0)
+
+
+def test_many_assumptions_are_counted(tmp_path):
+    report = Report("mine", tmp_path)
+    report.judge(1, lambda value: ("1", value > 0), 1, {str(n): n for n in range(-3, 3)})
+    report.save()
+    (saved,) = json.loads((tmp_path / "evidence" / "mine.json").read_text("utf-8"))["tests"]
+    assert saved["ours"] == "1 (passes with 2 of the 6 assumptions tried)"
+
+
+@pytest.mark.parametrize(
+    ("fho_operability", "rho", "word"),
+    [
+        (0.99, LATE, "passes"),
+        (0.99, result((MINOR, 50, 400), (VITAL, 380, 400)), "fails"),  # one test of the two
+        (1.0, LATE, "no shortage"),
+    ],
+)
+def test_a_point_of_the_map(fho_operability, rho, word):
+    fho = result((MINOR, 100, 200), operability=fho_operability)
+    assert TESTS["outcome"](6, {"scenario1": [fho, rho]}) == word
 
 
 @pytest.mark.parametrize(
@@ -178,7 +205,8 @@ def test_a_test_that_turns_on_an_assumption_is_not_decidable(tmp_path, ours, oth
         ([True, True], "holds"),
         ([False, False], "fails"),
         ([True, False], "partly holds"),
-        ([None, False], "partly holds"),
+        ([True, False, None], "partly holds"),
+        ([None, False], "not decidable"),
         ([True, None], "not decidable"),
         ([], "not tested"),
     ],
