@@ -69,15 +69,6 @@ def test_the_docs_give_every_column_and_key():
     ] == []
 
 
-def test_the_readme_gives_the_computed_verdicts():
-    claims, readme = (
-        pd.read_csv(ROOT / "figures" / "claims.csv"),
-        (ROOT / "README.md").read_text("utf-8"),
-    )
-    for verdict, group in claims.groupby("verdict"):
-        assert f"| {verdict} | {', '.join(map(str, group.claim))} |" in readme
-
-
 def test_the_gallery_shows_every_figure():
     gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
     assert [

@@ -45,7 +45,7 @@ def test_each_claim_has_its_words_verdict_and_mark(claims):
 def test_the_maps_range_and_best_points(points):
     factors, capacities = points.index.levels
     most = points.claims_passed.max()
-    assert not points.all_reproduced.any()
+    assert set(points.all_reproduced) == {"no"}
     assert points.claims_passed[4.3, 71] == most
     assert set(points.claim_7[points.claims_passed == most]) == {"fails"}
     ranges = [
@@ -69,6 +69,11 @@ def test_the_maps_range_and_best_points(points):
 def test_the_points_that_the_readme_names(points, claim, passes, fails):
     assert set(points[f"claim_{claim}"][passes]) == {"passes"}
     assert set(points[f"claim_{claim}"][fails]) == {"fails"}
+
+
+def test_the_other_assumptions_that_the_readme_names(claims):
+    assert "fails with our pulses, passes with pulses twice as high" in claims.ours[17]
+    assert "passes with the default solver, fails with cold SCIP" in claims.ours[12]
 
 
 def test_rho_against_fho_and_the_rule(points, claims):

@@ -32,7 +32,7 @@ def test_the_quick_study_makes_every_figure_and_verdict(tmp_path):
         ]
     assert len(list(figures.glob("table*.csv"))) == 2
     claims = pd.read_csv(figures / "claims.csv", index_col="claim")
-    assert list(claims.index) == [*range(1, 16)]
+    assert list(claims.index) == [*range(1, 19)]
     assert "not tested" not in set(claims.verdict)
     assert claims.verdict[13] == "holds"
     assert "is not in `figures/`" not in (tmp_path / "notebooks" / "06_summary.ipynb").read_text(
