@@ -105,7 +105,7 @@ def test_the_readmes_times_agree_with_figure_16():
 def test_the_report_agrees_with_the_zones_notebook():
     cells = json.loads((ROOT / "notebooks" / "06_summary.ipynb").read_text("utf-8"))["cells"]
     shown = json.dumps([cell.get("outputs") for cell in cells])
-    assert f"down to {table('ext_zones_faults').operability.min():.2%}" in shown
+    assert f"costs {table('ext_zones_faults').lost_points.max():.2f} points" in shown
 
 
 def test_longer_steps_change_no_verdict_of_the_map():
