@@ -28,6 +28,7 @@ dependencies:
   - papermill>=2.6
   - pyscipopt>=5.5
   - python-calamine>=0.11
+  - scip<10.1  # conda-forge's pyscipopt 6.2.1 accepts SCIP 10.1, but cannot load it
   - scipy>=1.15
   - tqdm>=4.67
   - tzdata

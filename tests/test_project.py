@@ -31,7 +31,8 @@ def versions(lines):
 def test_the_conda_environment_matches_pyproject():
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     ours = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["test"]]
-    assert versions(conda) == versions([*ours, "pip", "python" + PROJECT["requires-python"]])
+    conda_only = ["pip", "python" + PROJECT["requires-python"], "scip<10.1"]
+    assert versions(conda) == versions([*ours, *conda_only])
 
 
 def test_every_dependency_is_pinned_within_its_range():
