@@ -100,9 +100,10 @@ class FoldedLp:
         of_rank = self._step[self._balance_rows]
         return np.append(self._step, np.tile(of_rank, depth))
 
-    def keep_basis_for_the_next_step(self) -> None:
-        """What binds in step 5 now will bind in step 4 of the next window."""
-        self._next_basis = self.simplex.status()[self._next], self.ranks
+    def keep_basis(self, moves_on: bool) -> None:
+        """For the next window. If that moves on, what binds in step 5 now will bind in step 4."""
+        status = self.simplex.status()
+        self._next_basis = (status[self._next] if moves_on else status), self.ranks
 
     def restore_basis(self) -> None:
         if self._next_basis is not None:

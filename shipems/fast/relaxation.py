@@ -91,8 +91,8 @@ class Relaxation:
         self._lp.set_entries(self._entries)
         self._lp.restore_basis()
         point = self._optimum(program, order, table, make_sure=True)
-        if point and moves_on:
-            self._lp.keep_basis_for_the_next_step()
+        if point:
+            self._lp.keep_basis(moves_on)
         if point and self._solves % REVIEW == REVIEW - 1:
             needed = order.ranks_for(point.shed_mw, SPARE_RANKS if point.shed_mw.any() else 0)
             if len(needed) < len(self._lp.ranks):
