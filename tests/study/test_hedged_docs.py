@@ -45,6 +45,15 @@ def test_the_figures_on_hedged():
         assert f" {seconds:.1f} s" in page("hedged").split("At a step of 0.5 s")[1]
 
 
+def test_the_readmes_shares_of_rhos_loss():
+    loss = figures("ext_hedged", 2).mean_loss_percent.unstack("ship")
+    share = loss / loss.loc["RHO"]
+    usual, short = share["paper"], share["short-of-power"]
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    assert f"{usual.hedged:.2f} of RHO's on the paper's ship, and {short.hedged:.2f} on" in readme
+    assert f"on stored energy reaches {short['constant price']:.2f}," in readme
+
+
 def test_the_figures_on_guided():
     cases = figures("ext_guided_cases", 2)[["rho_lost_percent", "guided_lost_percent"]]
     medians = figures("ext_guided", 2).filter(like="lost").groupby("condition").median()
