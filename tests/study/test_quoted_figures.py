@@ -73,7 +73,7 @@ def test_the_points_that_the_readme_names(points, claim, passes, fails):
 
 def test_the_other_assumptions_that_the_readme_names(claims):
     assert "fails with our pulses, passes with pulses twice as high" in claims.ours[17]
-    assert "passes with the default solver, fails with cold SCIP" in claims.ours[12]
+    assert "passes with the default solver, passes with cold SCIP" in claims.ours[12]
 
 
 def test_rho_against_fho_and_the_rule(points, claims):
