@@ -1,4 +1,4 @@
-"""The figures in docs/performance.md are those that the benchmark wrote."""
+"""The speeds in docs/performance.md and the README are those that the benchmark wrote."""
 
 import pandas as pd
 import pytest
@@ -86,3 +86,17 @@ def test_the_page_has_the_benchmarks_figures(rows):
     page = (ROOT / "docs" / "performance.md").read_text("utf-8").splitlines()
     lines = ["| " + " | ".join(cells) + " |" for cells in rows()]
     assert [line for line in lines if line not in page] == []
+
+
+def test_the_readme_has_them_rounded():
+    steps = table("step")
+    usual = steps.loc[["hrrl", "ship43", "ship43-short-of-power"]].median()
+    fho_mb = table("scale", [0, 1]).peak_mb["hrrl", "fho"]
+    phrases = [
+        f"takes about {usual.default_ms:.0f} ms",
+        f"about {round(usual.times_faster_than_scip, -2):.0f} times faster",
+        f"a second and {round(fho_mb, -1):.0f} MB",
+        f"up to {steps.default_ms.max():.0f} ms on average",
+    ]
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    assert [phrase for phrase in phrases if phrase not in readme] == []
