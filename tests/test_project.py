@@ -50,7 +50,9 @@ def test_the_data_is_what_the_generator_writes(name):
     for table in (*SCHEMAS, "demand"):
         pd.testing.assert_frame_equal(getattr(stored, table), getattr(made, table))
     assert stored.settings == made.settings
-    assert stored.fingerprint == made.fingerprint
+    if stored.outlook is not None:  # a mean halfway between two kW can round either way
+        pd.testing.assert_frame_equal(stored.outlook, made.outlook, rtol=0, atol=0.0011)
+    assert stored.fingerprint == made.variant(outlook=stored.outlook).fingerprint
 
 
 def test_the_mission_follows_the_papers_description():
