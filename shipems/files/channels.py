@@ -11,7 +11,7 @@ from shipems.errors import CaseError, nearest, suggest
 from shipems.files import cells, labels
 from shipems.files.labels import LoadNames
 from shipems.files.settings import Reading
-from shipems.files.sheets import Sheet, is_empty, label, listed
+from shipems.files.sheets import Sheet, is_empty, label, listed, quoted
 from shipems.files.times.column import TimeColumn
 from shipems.files.times.find import take_time_column
 from shipems.files.times.text import form
@@ -211,7 +211,7 @@ class Log:
         ]
         if not found:
             raise CaseError(
-                f"{self.sheet.source}: no {key} {name!r}. {suggest(name, headers.values())}"
+                f"{self.sheet.source}: no {key} {quoted(name)}. {suggest(name, headers.values())}"
             )
         return min(found, key=lambda at: len(headers[at]))
 

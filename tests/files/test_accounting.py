@@ -6,6 +6,7 @@ import pytest
 from helpers import ROOT, battery, one_load
 
 import shipems
+from shipems.files.settings import READING_KEYS, SETTING_KEYS
 
 PLANT = "name,max_kw,ramp_kw_per_s|DG1,500,10|DG2,700,10|"
 
@@ -251,3 +252,10 @@ def test_absurd_input_gets_a_short_and_plain_error(case_of, files):
         case_of(files)
     assert len(str(caught.value)) < 300
     assert "datetime." not in str(caught.value)
+
+
+@pytest.mark.parametrize("key", [*SETTING_KEYS, *READING_KEYS])
+def test_a_long_value_of_any_setting_is_shortened(case_of, key):
+    with pytest.raises(shipems.CaseError) as caught:
+        case_of({"case.toml": f'{key} = "{"x" * 5000}"'})
+    assert len(str(caught.value)) < 300

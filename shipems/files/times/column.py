@@ -36,15 +36,16 @@ def given_clock(reading: Reading, source: str) -> Clock:
     clock, start = Clock(time_zone=reading.time_zone), reading.start
     if clock.time_zone and not clock.zone:
         hint = nearest(clock.time_zone, available_timezones()) or "Europe/Oslo"
-        raise CaseError(
-            f"{source}: time_zone = {clock.time_zone!r} is no zone such as {hint!r} or '+02:00'."
-        )
+        given = quoted(clock.time_zone)
+        raise CaseError(f"{source}: time_zone = {given} is no zone such as {hint!r} or '+02:00'.")
     if not start:
         return clock
     with contextlib.suppress(ValueError):  # such as 2024-01, which no column would hold
         start = pd.to_datetime(start, format="ISO8601").isoformat()
     if text.form([start]) not in ("date", "clock"):
-        raise CaseError(f"{source}: start = {start!r} must be a timestamp like '2024-01-31 08:00'.")
+        raise CaseError(
+            f"{source}: start = {quoted(start)} must be a timestamp like '2024-01-31 08:00'."
+        )
     sheet = Sheet(source, ["start"], [np.array([start], object)], [""])
     time_s, clock = TimeColumn(sheet, 0, ".", reading, []).lead(clock)
     return replace(clock, start=clock.at(time_s[0]))
