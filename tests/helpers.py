@@ -26,6 +26,12 @@ def seeds(count, quick=(0, 1, 2, 3)):
     return [*quick, *slow(*(seed for seed in range(count) if seed not in quick))]
 
 
+def missing(phrases, page="README.md"):
+    """The phrases that a page does not have, wherever its lines break."""
+    text = " ".join((ROOT / page).read_text("utf-8").split())
+    return [phrase for phrase in phrases if phrase not in text]
+
+
 def run(case, method="rho", **options):
     return shipems.run(case, method, progress=False, **options)
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, missing
 
 import shipems
 from shipems import benchmark
@@ -49,9 +49,11 @@ def test_the_readmes_shares_of_rhos_loss():
     loss = figures("ext_hedged", 2).mean_loss_percent.unstack("ship")
     share = loss / loss.loc["RHO"]
     usual, short = share["paper"], share["short-of-power"]
-    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    assert f"{usual.hedged:.2f} of RHO's on the paper's ship, and {short.hedged:.2f} on" in readme
-    assert f"on stored energy reaches {short['constant price']:.2f}," in readme
+    phrases = [
+        f"{usual.hedged:.2f} of RHO's on the paper's ship, and {short.hedged:.2f} on",
+        f"on stored energy reaches {short['constant price']:.2f},",
+    ]
+    assert missing(phrases) == []
 
 
 def test_the_figures_on_guided():

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, missing
 
 SHIPS = {
     "hrrl": "`hrrl`",
@@ -98,5 +98,4 @@ def test_the_readme_has_them_rounded():
         f"a second and {round(fho_mb, -1):.0f} MB",
         f"up to {steps.default_ms.max():.0f} ms on average",
     ]
-    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    assert [phrase for phrase in phrases if phrase not in readme] == []
+    assert missing(phrases) == []

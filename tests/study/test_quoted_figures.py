@@ -8,18 +8,13 @@ import re
 
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, missing
 
 FULL_STEP = ROOT / "tests" / "study" / "full_step"
 
 
 def table(name, keys=1, folder=ROOT / "figures"):
     return pd.read_csv(folder / f"{name}.csv", index_col=list(range(keys)))
-
-
-def missing(phrases, page="README.md"):
-    text = " ".join((ROOT / page).read_text("utf-8").split())
-    return [phrase for phrase in phrases if phrase not in text]
 
 
 def both_steps(name, keys):
